@@ -1,0 +1,1 @@
+"""The engine: model adapters, scheduling, sums that merge, and storage."""

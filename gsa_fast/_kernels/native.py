@@ -1,0 +1,97 @@
+"""Calls through an address from compiled code.
+
+A cached kernel cannot name the user's model, and should not hold a copy of every other kernel. It is given
+their addresses instead. Numba's own calling convention returns a status, so an exception in the callee is
+seen on whichever thread it happens. The arguments must have exactly the types the callee was compiled for.
+"""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
+
+WORD = ir.IntType(64)
+INTERPRETED: dict[int, Callable[..., Any]] = {}  # what addresses stand for under NUMBA_DISABLE_JIT
+
+
+def lowered_by(low_level: Any) -> Callable[[Any], Any]:
+    """Decorate a Python function so that compiled code runs the intrinsic `low_level` in its place."""
+
+    def register(function: Any) -> Any:
+        options = {"_nrt": False, "forceinline": True}
+        overload(function, strict=False, jit_options=options)(lambda *_: lambda *args: low_level(*args))
+        return function
+
+    return register
+
+
+def emit_call(context: Any, builder: Any, address: Any, result: Any, kinds: Any, packed: Any) -> Any:
+    """Emit a call with the members of a tuple as arguments, and return (it did not raise, its value)."""
+    convention = context.call_conv
+    function = builder.inttoptr(address, convention.get_function_type(result, tuple(kinds)).as_pointer())
+    values = cgutils.unpack_tuple(builder, packed, len(kinds))
+    status, value = convention.call_function(builder, function, result, tuple(kinds), values)
+    return builder.not_(status.is_error), value
+
+
+def _caller(result: Any) -> Any:
+    @intrinsic
+    def low_level(typing: Any, address: Any, args: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pair = emit_call(context, builder, values[0], result, args, values[1])
+            return context.make_tuple(builder, signature.return_type, pair)
+
+        return types.Tuple((types.boolean, result))(types.int64, args), emit
+
+    return low_level
+
+
+@lowered_by(_caller(types.int64))
+def call(address: int, args: tuple[Any, ...]) -> tuple[bool, int]:
+    """Call a compiled function that returns an int64. Return (it did not raise, its value)."""
+    return True, INTERPRETED[address](*args)
+
+
+@lowered_by(_caller(types.float64))
+def call_float(address: int, args: tuple[Any, ...]) -> tuple[bool, float]:
+    """Call a compiled function that returns a float64. Return (it did not raise, its value)."""
+    return True, INTERPRETED[address](*args)
+
+
+def _c_caller(result: Any) -> Any:
+    @intrinsic
+    def low_level(typing: Any, address: Any, args: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            passed = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(args, cgutils.unpack_tuple(builder, values[1]), strict=True)
+            ]
+            function = ir.FunctionType(context.get_value_type(result), [value.type for value in passed])
+            return builder.call(builder.inttoptr(values[0], function.as_pointer()), passed)
+
+        return result(types.int64, args), emit
+
+    return low_level
+
+
+def _interpret_c(result: Any, address: int, args: tuple[Any, ...]) -> Any:
+    words = [arg.ctypes.data if arg.ndim else int(arg) for arg in args]
+    return ctypes.CFUNCTYPE(result, *[ctypes.c_ssize_t] * len(words))(address)(*words)
+
+
+@lowered_by(_c_caller(types.float64))
+def call_c_double(address: int, args: tuple[Any, ...]) -> float:
+    """Call a C function that returns a double. Arrays are passed as pointers."""
+    return _interpret_c(ctypes.c_double, address, args)
+
+
+@lowered_by(_c_caller(types.int32))
+def call_c_int(address: int, args: tuple[Any, ...]) -> int:
+    """Call a C function that returns an int. Arrays are passed as pointers."""
+    return _interpret_c(ctypes.c_int, address, args)

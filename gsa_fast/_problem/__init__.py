@@ -1,0 +1,1 @@
+"""The uncertain inputs of a model: distributions, groups and problem files."""

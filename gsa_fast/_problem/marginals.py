@@ -1,0 +1,200 @@
+"""The distribution of one input, in the form that kernels and study files need."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base.checks import Array, real_array
+
+# The quantiles by which a study file recognises a distribution that it cannot name.
+_PROBES = np.array([1e-4, *np.linspace(0.0131, 0.9871, 29), 1 - 1e-4])
+_FORMS = "a (low, high) pair, a number, a Choice or a distribution with .ppf or .icdf"
+
+
+@dataclass(frozen=True, init=False)
+class Choice:
+    """An input that takes one of several numbers.
+
+    Parameters
+    ----------
+    values : sequence of float
+        The numbers that the model may receive. For labels, pass their positions and look them up in the model.
+    weights : sequence of float, optional
+        Relative probabilities. The default is equal ones.
+    """
+
+    __module__ = "gsa_fast"
+    values: tuple[float, ...]
+    weights: tuple[float, ...] | None
+
+    def __init__(self, values: Sequence[float], weights: Sequence[float] | None = None) -> None:
+        try:
+            options = real_array("Choice values", values)
+        except TypeError as error:
+            raise TypeError(f"{error} For labels, use Choice(range(len(labels))).") from None
+        if options.ndim != 1 or not options.size or not np.isfinite(options).all():
+            raise ValueError(f"Choice values must be a list of one or more finite numbers, not {values!r}.")
+        shares = None if weights is None else real_array("Choice weights", weights)
+        if shares is not None and shares.shape != options.shape:
+            raise ValueError(f"Choice has {options.size} values but {shares.size} weights.")
+        if shares is not None and not ((shares >= 0).all() and 0 < shares.sum() < math.inf):
+            raise ValueError(f"Choice weights must be finite, not negative and not all zero: {weights!r}.")
+        object.__setattr__(self, "values", tuple(options.tolist()))
+        object.__setattr__(self, "weights", None if shares is None else tuple(shares.tolist()))
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """A distribution as a family and its parameters.
+
+    ======================  ===========================================
+    family                  parameters
+    ======================  ===========================================
+    ``fixed``               the value
+    ``uniform``             low, high
+    ``choice``              the values, then their weights
+    ``scipy.stats.<name>``  the shape parameters, loc and scale
+    ``custom``              the quantiles at fixed probabilities
+    ======================  ===========================================
+    """
+
+    family: str
+    parameters: tuple[float, ...]
+    quantile: Callable[[Array], Any] | None = field(default=None, compare=False, repr=False)
+
+    def matches(self, other: "Marginal") -> bool:
+        """Compare, allowing a custom quantile function the rounding of another library version."""
+        if self.family == other.family == "custom":
+            return bool(np.allclose(self.parameters, other.parameters, rtol=1e-9, atol=0))
+        return self == other
+
+    def ppf(self, name: str, unit: Array) -> Array:
+        """Return the quantiles of a SciPy or custom distribution, checked to be finite."""
+        if self.quantile is not None:
+            values = self.quantile(unit)
+        elif self.family == "custom":
+            raise ValueError(
+                f"Input {name!r} has a distribution that a study file cannot hold. "
+                "To make more points, pass the problem again: gsa_fast.load(path, problem=problem)."
+            )
+        else:
+            values = _scipy_family(self.family).ppf(unit, *self.parameters)
+        return _checked_quantiles(name, unit, values)
+
+
+def _scipy_family(family: str) -> Any:
+    from scipy import stats
+
+    found = getattr(stats, family.removeprefix("scipy.stats."), None)
+    return found if isinstance(found, stats.rv_continuous | stats.rv_discrete) else None
+
+
+def _checked_quantiles(name: str, unit: Array, values: Any) -> Array:
+    values = real_array(f"The quantiles of input {name!r}", values)
+    if values.shape != unit.shape:
+        raise ValueError(f"Input {name!r} must be one distribution whose ppf maps an array to one like it.")
+    if not np.isfinite(values).all():
+        bad = np.flatnonzero(~np.isfinite(values))[0]
+        raise ValueError(
+            f"Input {name!r}: the quantile at {unit.flat[bad]:.6g} is {values.flat[bad]}. "
+            "Check the distribution's parameters."
+        )
+    return values
+
+
+def _uniform(name: str, low: float, high: float) -> Marginal:
+    if not math.isfinite(high - low):
+        raise ValueError(f"Input {name!r}: bounds ({low}, {high}) must be finite.")
+    if low > high:
+        raise ValueError(f"Input {name!r}: bounds ({low:g}, {high:g}) are reversed. Use ({high:g}, {low:g}).")
+    return Marginal("fixed", (low,)) if low == high else Marginal("uniform", (low, high))
+
+
+def _choice(choice: Choice) -> Marginal:
+    weights = choice.weights or (1.0,) * len(choice.values)
+    values, weights = zip(*((v, w) for v, w in zip(choice.values, weights, strict=True) if w), strict=True)
+    return Marginal("fixed", values[:1]) if len(set(values)) == 1 else Marginal("choice", values + weights)
+
+
+def _frozen(name: str, spec: Any) -> Marginal | None:
+    """Name a frozen SciPy distribution, if it is one of SciPy's own."""
+    family = f"scipy.stats.{getattr(spec.dist, 'name', '')}"
+    known = _scipy_family(family)
+    if type(known) is not type(spec.dist):
+        return None
+    order = [*(known.shapes or "").replace(",", " ").split(), "loc"] + ["scale"] * hasattr(known, "pdf")
+    given = {"loc": 0, "scale": 1, **dict(zip(order, spec.args, strict=False)), **spec.kwds}
+    if any(np.ndim(given[key]) for key in order):
+        return None
+    parameters = tuple(float(given[key]) for key in order)
+    if np.isnan(known.support(*parameters)).any() or not math.isfinite(given["loc"] + given["scale"]):
+        stated = ", ".join(f"{key}={given[key]}" for key in order)
+        raise ValueError(f"Input {name!r}: {known.name}({stated}) is not valid. Check its parameters.")
+    if known.name == "uniform":
+        return _uniform(name, parameters[0], parameters[0] + parameters[1])
+    return Marginal(family, parameters)
+
+
+def _distribution(name: str, spec: Any) -> Marginal:
+    if isinstance(spec, type):
+        raise TypeError(f"Input {name!r} is the class {spec.__name__}. Call it with its parameters.")
+    kind = type(spec)
+    if kind.__module__.startswith("scipy.stats."):
+        if hasattr(spec, "dist") and (named := _frozen(name, spec)):
+            return named
+        if hasattr(spec, "xk"):
+            return _choice(Choice(spec.xk, spec.pk))
+        if getattr(spec, "numargs", 0):
+            raise TypeError(
+                f"Input {name!r}: call scipy.stats.{spec.name} with its parameters ({spec.shapes})."
+            )
+    quantile = spec.ppf if hasattr(spec, "ppf") else spec.icdf
+    if kind.__module__.startswith("scipy.stats.") and np.ndim(quantile(0.5)):
+        raise ValueError(f"Input {name!r} must be one distribution, not an array of them.")
+    with np.errstate(all="ignore"):
+        probed = _checked_quantiles(name, _PROBES, quantile(_PROBES.copy()))
+    if (np.diff(probed) < 0).any():
+        raise ValueError(f"Input {name!r}: its quantile function must not decrease.")
+    if kind.__module__.startswith("scipy.stats."):
+        if kind.__name__ in ("Normal", "StandardNormal"):
+            return Marginal("scipy.stats.norm", (float(spec.mu), float(spec.sigma)))
+        if kind.__name__ == "Uniform":
+            return _uniform(name, float(spec.a), float(spec.b))
+    return Marginal("custom", tuple(probed.tolist()), quantile)
+
+
+def marginal(name: str, spec: Any) -> Marginal:
+    """Interpret what the user gave for one input."""
+    if isinstance(spec, Marginal):
+        return spec
+    if isinstance(spec, Choice):
+        return _choice(spec)
+    if isinstance(spec, numbers.Real):
+        if not math.isfinite(spec):
+            raise ValueError(f"Input {name!r}: a fixed value must be finite, not {spec}.")
+        return Marginal("fixed", (float(spec),))
+    if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
+        return _distribution(name, spec)
+    if isinstance(spec, Sequence | np.ndarray) and not isinstance(spec, str | bytes):
+        bounds = real_array(f"The bounds of input {name!r}", spec)
+        if bounds.shape != (2,):
+            raise ValueError(
+                f"Input {name!r} needs two bounds, not {spec!r:.60}. For a set of values, use Choice."
+            )
+        return _uniform(name, *bounds.tolist())
+    hint = " Named parameters belong in a problem file." if isinstance(spec, Mapping) else ""
+    raise TypeError(f"Input {name!r} must be {_FORMS}, not {spec!r:.60}.{hint}")
+
+
+def stored_marginal(family: str, parameters: Sequence[float]) -> Marginal:
+    """Rebuild a distribution from a study file, which may name nothing but a distribution."""
+    counts = {"fixed": 1, "uniform": 2, "choice": len(parameters) // 2 * 2, "custom": len(_PROBES)}
+    if family.startswith("scipy.stats.") and (known := _scipy_family(family)):
+        counts[family] = known.numargs + 1 + hasattr(known, "pdf")
+    if not parameters or counts.get(family) != len(parameters):
+        raise ValueError(f"unknown distribution {family!r} with {len(parameters)} parameters")
+    return Marginal(family, tuple(map(float, parameters)))

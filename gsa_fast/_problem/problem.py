@@ -1,0 +1,189 @@
+"""The inputs of a model and their grouping into factors."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base.checks import Array, integer
+from gsa_fast._base.errors import listing, suggestion
+from gsa_fast._problem.marginals import Marginal, marginal, stored_marginal
+
+
+class Problem:
+    """The independent, uncertain inputs of a model.
+
+    Parameters
+    ----------
+    inputs : mapping
+        From each name, in the order of the model's columns, to one of: a ``(low, high)`` pair for a uniform
+        input; anything with ``.ppf`` or ``.icdf``, such as a SciPy distribution; a `Choice`; or a number. A
+        number, like equal bounds, is a fixed input: its indices are exactly 0 and it costs no runs.
+    groups : mapping, optional
+        From a group's name to the names of its inputs. A group gets one index. The other inputs are factors
+        of their own, and factors come in order of first appearance.
+
+    Examples
+    --------
+    >>> Problem({"load": (900, 1100), "g": 9.81, "gap": (0, 2)}, groups={"use": ["load", "gap"]}).factors
+    ('use', 'g')
+    """
+
+    __module__ = "gsa_fast"
+
+    def __init__(self, inputs: Mapping[str, Any], groups: Mapping[str, Iterable[str]] | None = None) -> None:
+        if not isinstance(inputs, Mapping):
+            raise TypeError(
+                f"inputs must map names to distributions, as in {{'x': (0, 1)}}, not {inputs!r:.60}."
+            )
+        if not inputs:
+            raise ValueError("A problem needs at least one input.")
+        if "names" in inputs and "bounds" in inputs and np.asarray(inputs["names"]).dtype.kind in "US":
+            raise TypeError("This is a SALib problem. Use Problem.from_salib(problem).")
+        self._names = tuple(_checked_name("An input", name) for name in inputs)
+        self._marginals = tuple(marginal(name, spec) for name, spec in inputs.items())
+        self._groups = _checked_groups(self._names, {} if groups is None else groups)
+        owner = {member: group for group, members in self._groups.items() for member in members}
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self._names):
+            columns.setdefault(owner.get(name, name), []).append(column)
+        self._factors = tuple(columns)
+        self._columns = tuple(map(tuple, columns.values()))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The inputs, in column order."""
+        return self._names
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """What gets an index: the groups and the inputs outside them, in order of first appearance."""
+        return self._factors
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """The inputs of each group."""
+        return dict(self._groups)
+
+    @classmethod
+    def unit(cls, k: int) -> "Problem":
+        """Return `k` inputs named x1, x2, ..., uniform on (0, 1)."""
+        uniform = Marginal("uniform", (0.0, 1.0))
+        return cls({f"x{i + 1}": uniform for i in range(integer("k", k))})
+
+    @classmethod
+    def from_salib(cls, mapping: Mapping[str, Any]) -> "Problem":
+        """Convert a SALib problem dict or ``ProblemSpec``, with SALib's meaning for each distribution."""
+        from gsa_fast._problem.salib import parse_salib
+
+        return cls(*parse_salib(mapping))
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], *, encoding: str | None = None) -> "Problem":
+        """Read a problem file: TOML, JSON, a table from a spreadsheet, or SALib's parameter file."""
+        from gsa_fast._problem.reading import read_problem
+
+        return cls(*read_problem(path, encoding))
+
+    def fix(self, values: Mapping[str, float]) -> "Problem":
+        """Return this problem with the named inputs fixed at the given values."""
+        for name, value in values.items():
+            if name not in self._column_of:
+                raise ValueError(f"There is no input {name!r} to fix.{suggestion(name, self._names)}")
+            if marginal(name, value).family != "fixed":
+                raise TypeError(f"Input {name!r} must be fixed at a number, not {value!r}.")
+        return Problem(dict(zip(self._names, self._marginals, strict=True)) | dict(values), self._groups)
+
+    @cached_property
+    def _column_of(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self._names)}
+
+    @cached_property
+    def _varies(self) -> Array:
+        """Whether each input is uncertain rather than fixed."""
+        return np.array([item.family != "fixed" for item in self._marginals])
+
+    @cached_property
+    def _live(self) -> dict[int, tuple[int, ...]]:
+        """The uncertain columns of each factor that has any, by the factor's position."""
+        varies = self._varies.tolist()
+        columns = (tuple(c for c in members if varies[c]) for members in self._columns)
+        return {factor: members for factor, members in enumerate(columns) if members}
+
+    def _describe(self) -> dict[str, Any]:
+        """Return the problem as it stands in a study file. Text stands for numbers, as one may be infinite."""
+        inputs = zip(self._names, self._marginals, strict=True)
+        rows = [[name, item.family, list(map(repr, item.parameters))] for name, item in inputs]
+        return {"inputs": rows, "groups": {name: list(members) for name, members in self._groups.items()}}
+
+    @classmethod
+    def _restore(cls, stored: Mapping[str, Any]) -> "Problem":
+        return cls({name: stored_marginal(*rest) for name, *rest in stored["inputs"]}, stored["groups"])
+
+    def _difference(self, other: "Problem") -> str | None:
+        """Say how another problem differs, if it does."""
+        if self._names != other._names:
+            return f"its inputs are {listing(other._names)}, not {listing(self._names)}"
+        if (self._factors, self._columns) != (other._factors, other._columns):
+            return "its groups differ"
+        for name, mine, theirs in zip(self._names, self._marginals, other._marginals, strict=True):
+            if not mine.matches(theirs):
+                return f"input {name!r} has another distribution"
+        return None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._difference(other) is None
+
+    def __hash__(self) -> int:
+        return hash(self._names)
+
+    def __repr__(self) -> str:
+        groups = f"; groups: {listing(self._groups)}" if self._groups else ""
+        return f"<Problem with {len(self._names):,} inputs: {listing(self._names)}{groups}>"
+
+
+def checked_problem(problem: Any) -> Problem:
+    """Return `problem` if it is a `Problem` with something to vary."""
+    if not isinstance(problem, Problem):
+        salib = isinstance(problem, Mapping) and "bounds" in problem
+        fix = "Problem.from_salib(problem)" if salib else "Problem({'x': (0, 1), ...})"
+        raise TypeError(f"problem must be a gsa_fast.Problem, not {type(problem).__name__}. Use {fix}.")
+    if not problem._live:
+        raise ValueError("Every input of the problem is fixed, so there is nothing to analyse.")
+    return problem
+
+
+def _checked_name(what: str, name: Any) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"{what}'s name must be a string, not {name!r}.")
+    if not name.strip():
+        raise ValueError(f"{what}'s name is empty.")
+    return str(name)
+
+
+def _checked_groups(names: tuple[str, ...], groups: Any) -> dict[str, tuple[str, ...]]:
+    if not isinstance(groups, Mapping):
+        raise TypeError("groups must map each group's name to a list of inputs, as in {'g': ['x1', 'x2']}.")
+    known = set(names)
+    owner: dict[str, str] = {}
+    checked = {}
+    for group, members in groups.items():
+        if isinstance(members, str) or not isinstance(members, Iterable):
+            raise TypeError(f"Group {group!r} must be a list of inputs, not {members!r}.")
+        checked[_checked_name("A group", group)] = members = tuple(members)
+        if not members:
+            raise ValueError(f"Group {group!r} is empty.")
+        for member in members:
+            if not isinstance(member, str) or member not in known:
+                raise ValueError(
+                    f"Group {group!r} has an unknown input {member!r}.{suggestion(member, names)}"
+                )
+            if member in owner:
+                raise ValueError(f"Input {member!r} is in group {owner[member]!r} and again in {group!r}.")
+            owner[member] = group
+    for group in checked:
+        if group in known and group not in owner:
+            raise ValueError(f"Group {group!r} has the name of an input outside it. Rename the group.")
+    return checked

@@ -1,0 +1,1 @@
+"""What all results share: tables, exports and intervals."""

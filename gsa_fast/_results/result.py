@@ -1,0 +1,126 @@
+"""The base of every result that has one value per factor."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import optional
+from gsa_fast._results import tables
+
+
+def frozen(values: Any) -> Array:
+    """Return a read-only copy, so that a result's table and its arrays cannot come to disagree."""
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
+def plain(value: Any) -> Any:
+    """Convert to what strict JSON can hold: lists for arrays, None for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f":
+            value = np.where(np.isfinite(value), value.astype(object), None)
+        return value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+class Result:
+    """Printing and export. A subclass says what it holds through the underscored hooks."""
+
+    names: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def _title(self) -> str:
+        """Return the line above the table."""
+        raise NotImplementedError
+
+    def _measures(self) -> dict[str, Array]:
+        """Return the measures by name, each of shape ``(*output_shape, factors)``."""
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, Any]:
+        """Return whatever else `to_dict` holds, such as the cost and the seed."""
+        return {}
+
+    def _pairs(self) -> dict[str, Array]:
+        """Return the measures of pairs by name, each of shape ``(*output_shape, factors, factors)``."""
+        return {}
+
+    def _interval(self, measure: str) -> tuple[Array, Array] | None:
+        """Return the 95 % interval of a measure, if it has one."""
+        return None
+
+    def _extras(self, measure: str) -> dict[str, Array]:
+        """Return further columns that belong to a measure, by the suffix of their name."""
+        return {}
+
+    def _undecided(self, measure: str) -> Array | None:
+        """Return where a measure cannot be told from zero."""
+        interval = self._interval(measure)
+        if interval is None:
+            return None
+        return (interval[0] <= 0) & (interval[1] > interval[0])
+
+    def _columns(self, measures: dict[str, Array]) -> Iterator[tuple[str, Array]]:
+        for name, values in measures.items():
+            yield name, values
+            if (interval := self._interval(name)) is not None:
+                yield f"{name}_low", interval[0]
+                yield f"{name}_high", interval[1]
+            for suffix, extra in self._extras(name).items():
+                yield f"{name}_{suffix}", np.broadcast_to(extra, values.shape)
+
+    @property
+    def _output_shape(self) -> tuple[int, ...]:
+        return next(iter(self._measures().values())).shape[:-1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as lists and numbers that JSON can hold, with None for NaN.
+
+        The keys ``<measure>_low`` and ``<measure>_high`` hold the 95 % intervals.
+        """
+        columns = dict(self._columns(self._measures() | self._pairs()))
+        return plain({"names": self.names, **columns, **self._facts(), "notes": self.notes})
+
+    def to_pandas(self, *, pairs: bool = False) -> Any:
+        """Return a DataFrame with a row for each factor, or with ``pairs=True`` for each pair.
+
+        With several outputs, the first levels of the index are the output's position.
+        """
+        pandas = optional("pandas", "pandas")
+        if pairs and not self._pairs():
+            raise ValueError("This result has no indices of pairs.")
+        labels, columns = tables.long_form(self, pairs)
+        return pandas.DataFrame(labels | columns).set_index(list(labels))
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and, for pairs, ``other``."""
+        xarray = optional("xarray", "xarray")
+        dims = (*tables.output_axes(self._output_shape), "factor")
+        data = {name: (dims, values) for name, values in self._columns(self._measures())}
+        data |= {name: ((*dims, "other"), values) for name, values in self._columns(self._pairs())}
+        coords = {dim: list(self.names) for dim in (("factor", "other") if self._pairs() else ("factor",))}
+        attrs = {
+            key: int(value) if isinstance(value, bool) else value
+            for key, value in self._facts().items()
+            if isinstance(value, int | float | str)
+        }
+        return xarray.Dataset(data, coords, attrs | {"notes": "\n".join(self.notes)})
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """Draw the measures and return the matplotlib axes. See `gsa_fast.plots.indices`."""
+        from gsa_fast import plots
+
+        return plots.indices(self, *args, **options)
+
+    def __repr__(self) -> str:
+        return tables.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self)

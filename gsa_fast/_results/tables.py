@@ -1,0 +1,131 @@
+"""Results as tables: text, HTML and the long form behind CSV and pandas."""
+
+from __future__ import annotations
+
+import html
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+
+if TYPE_CHECKING:
+    from gsa_fast._results.result import Result
+
+MOST_FACTORS = 30
+MOST_PAIRS = 10
+MOST_OUTPUTS = 4
+_LEGEND = "* cannot be told from zero"
+
+
+class _Table(NamedTuple):
+    caption: str
+    rows: list[list[str]]  # the header comes first
+    footer: str
+
+
+def output_axes(shape: tuple[int, ...]) -> list[str]:
+    """Name the axes of a model's output."""
+    return ["output"] if len(shape) == 1 else [f"output_{axis}" for axis in range(len(shape))]
+
+
+def printable(name: str) -> str:
+    """Escape control characters, which would otherwise act on a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
+
+
+def long_form(result: Result, pairs: bool = False) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return label columns and value columns, with a row for each output and factor (or pair)."""
+    names, shape = np.array(result.names, dtype=object), result._output_shape
+    where = np.triu_indices(len(names), 1) if pairs else (np.arange(len(names)),)
+    *outputs, row = np.indices((*shape, len(where[0]))).reshape(len(shape) + 1, -1)
+    labels = dict(zip(output_axes(shape), outputs, strict=True))
+    labels |= {key: names[index[row]] for key, index in zip(("factor", "other"), where, strict=False)}
+    columns = result._columns(result._pairs() if pairs else result._measures())
+    return labels, {name: values[(..., *where)].ravel() for name, values in columns}
+
+
+def _number(value: float) -> str:
+    if value == 0:
+        return "0"
+    return f"{value:.4f}" if 5e-5 <= abs(value) < 1e5 else f"{value:.0e}"
+
+
+def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], pairs: bool) -> _Table:
+    size = len(result.names)
+    where = np.triu_indices(size, 1) if pairs else (np.arange(size),)
+    most, word = (MOST_PAIRS, "pair") if pairs else (MOST_FACTORS, "factor")
+    footer = ""
+    if len(where[0]) > most:
+        leading = "total_order" if "total_order" in measures else next(iter(measures))
+        footer = f"The {most} {word}s with the largest {leading}, of {len(where[0]):,}."
+        top = np.argsort(-measures[leading][output][where], kind="stable")[:most]
+        where = tuple(index[top] for index in where)
+    at = (*output, *where)
+    columns = [
+        [word, *(", ".join(printable(result.names[i]) for i in row) for row in zip(*where, strict=True))]
+    ]
+    for name, values in measures.items():
+        undecided = result._undecided(name)
+        marks = np.where(np.zeros(len(where[0])) if undecided is None else undecided[at], "*", " ")
+        columns.append([f"{name} ", *(_number(v) + m for v, m in zip(values[at], marks, strict=True))])
+        if (interval := result._interval(name)) is not None:
+            ends = zip(interval[0][at], interval[1][at], strict=True)
+            columns.append(["95 % interval", *(f"[{_number(low)}, {_number(high)}]" for low, high in ends)])
+        for suffix, extra in result._extras(name).items():
+            columns.append([suffix, *map(_number, np.broadcast_to(extra, values.shape)[at])])
+    caption = f"output {', '.join(map(str, output))}" if output and not pairs else ""
+    return _Table(caption, [list(row) for row in zip(*columns, strict=True)], footer)
+
+
+def _parts(result: Result, with_notes: bool = True) -> tuple[list[_Table], list[str]]:
+    """Return the tables to show and the lines below them."""
+    shape = result._output_shape
+    count = int(np.prod(shape))
+    tables = []
+    for flat in np.unique(np.linspace(0, count - 1, MOST_OUTPUTS).round().astype(int)):
+        output = tuple(map(int, np.unravel_index(flat, shape)))
+        tables.append(_table(result, result._measures(), output, pairs=False))
+        if result._pairs() and len(result.names) > 1:
+            tables.append(_table(result, result._pairs(), output, pairs=True))
+    lines = []
+    if any(cell.endswith("*") for table in tables for row in table.rows for cell in row[1:]):
+        lines.append(_LEGEND)
+    if count > MOST_OUTPUTS:
+        lines.append(f"{MOST_OUTPUTS} of {count:,} outputs are shown; the exports hold them all.")
+    return tables, lines + [f"Note: {printable(note)}" for note in result.notes if with_notes]
+
+
+def as_text(result: Result, with_notes: bool = True) -> str:
+    """Return the result as aligned columns."""
+    tables, closing = _parts(result, with_notes)
+    lines = [printable(result._title())]
+    for table in tables:
+        widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
+        lines += ["", table.caption] if table.caption else [""]
+        for first, *cells in table.rows:
+            numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+            lines.append("  ".join([first.ljust(widths[0]), *numbers]).rstrip())
+        lines += [table.footer] if table.footer else []
+    return "\n".join(lines + ([""] if closing else []) + closing)
+
+
+def as_html(result: Result) -> str:
+    """Return the result as HTML in which every name is text, to the browser and to MathJax."""
+
+    def tag(name: str, text: str) -> str:
+        return f"<{name}>{html.escape(text.strip())}</{name}>" if text else ""
+
+    tables, closing = _parts(result)
+    parts = [tag("p", result._title())]
+    for caption, (header, *rows), footer in tables:
+        head = "".join(tag("th", cell) for cell in header)
+        body = "".join(
+            f"<tr>{tag('th', row[0])}{''.join(tag('td', c) for c in row[1:])}</tr>" for row in rows
+        )
+        parts.append(
+            f"<table>{tag('caption', caption)}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        )
+        parts.append(tag("p", footer))
+    parts += [tag("p", line) for line in closing]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
