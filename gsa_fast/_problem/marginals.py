@@ -22,7 +22,7 @@ class Choice:
     Parameters
     ----------
     values : sequence of float
-        The numbers that the model may receive. For labels, pass their positions and look them up in the model.
+        The numbers that the model may receive. For labels, pass their positions.
     weights : sequence of float, optional
         Relative probabilities. The default is equal ones.
     """

@@ -113,7 +113,7 @@ class Problem:
         return {factor: members for factor, members in enumerate(columns) if members}
 
     def _describe(self) -> dict[str, Any]:
-        """Return the problem as it stands in a study file. Text stands for numbers, as one may be infinite."""
+        """Return the problem for a study file. Numbers are text, as one may be infinite."""
         inputs = zip(self._names, self._marginals, strict=True)
         rows = [[name, item.family, list(map(repr, item.parameters))] for name, item in inputs]
         return {"inputs": rows, "groups": {name: list(members) for name, members in self._groups.items()}}
