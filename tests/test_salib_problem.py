@@ -1,0 +1,101 @@
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from SALib import ProblemSpec
+from SALib.util import extract_group_names, scale_samples
+from scipy import stats
+
+import gsa_fast as gsa
+
+BASE = {"num_vars": 2, "names": ["a", "b"], "bounds": [[0, 1], [2, 5]]}
+
+
+@pytest.mark.filterwarnings("ignore:Two-value format")
+@pytest.mark.parametrize(
+    ("dist", "bounds"),
+    [
+        ("logunif", [1e-3, 10]),
+        ("triang", [1, 3, 0.25]),
+        ("triang", [3, 0.25]),
+        ("norm", [-1, 2]),
+        ("truncnorm", [0, 3, 1, 2]),
+        ("truncnorm", [0, np.inf, 1, 2]),
+        ("lognorm", [2, 0.5]),
+        ("weibull", [1.5, 2]),
+        ("weibull", [1.5, 2, -4]),
+    ],
+)
+def test_distributions_mean_what_they_do_in_salib(dist, bounds):
+    spec = {"num_vars": 1, "names": ["x"], "bounds": [bounds], "dists": [dist]}
+    unit = np.linspace(0.01, 0.99, 21)
+    ours = gsa.Problem.from_salib(spec)._marginals[0].ppf("x", unit)
+    np.testing.assert_allclose(ours, scale_samples(unit[:, None].copy(), spec)[:, 0], rtol=1e-13)
+
+
+def test_equals_the_problem_written_with_scipy():
+    spec = BASE | {"dists": ["norm", "unif"], "groups": ["g", "b"]}
+    assert gsa.Problem.from_salib(spec) == gsa.Problem({"a": stats.norm(0, 1), "b": (2, 5)}, {"g": ["a"]})
+
+
+def test_problem_spec_arrays_and_frames():
+    expected = gsa.Problem({"a": (0, 1), "b": (2, 5)})
+    sampled = ProblemSpec({"names": ["a", "b"], "bounds": BASE["bounds"]}).sample_sobol(4)
+    frame = pd.DataFrame({"name": ["a", "b"], "low": [0, 2], "high": [1, 5], "group": [np.nan] * 2})
+    for spec in (
+        sampled,
+        {key: np.array(value) for key, value in BASE.items()} | {"groups": None, "dists": None},
+        {"names": frame["name"], "bounds": frame[["low", "high"]], "groups": frame["group"]},
+    ):
+        problem = gsa.Problem.from_salib(spec)
+        assert problem == expected
+        assert problem.groups == {}
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(st.lists(st.sampled_from(["z", "a", "x0", "x1", "x2"]), min_size=3, max_size=6))
+def test_factors_come_in_salibs_order_and_the_dict_is_untouched(labels):
+    if len(set(labels)) == 1:
+        return
+    k = len(labels)
+    spec = {"num_vars": k, "names": [f"x{i}" for i in range(k)], "bounds": [[0, 1]] * k, "groups": labels}
+    before = copy.deepcopy(spec)
+    problem = gsa.Problem.from_salib(spec)
+    assert spec == before
+    assert list(problem.factors) == extract_group_names(spec)[0]
+    for factor, columns in zip(problem.factors, problem._columns, strict=True):
+        assert list(columns) == [i for i, label in enumerate(labels) if label == factor]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"distributions": ["norm"] * 2}, "'distributions'. Did you mean 'dists'"),
+        ({"Groups": ["g", "h"]}, "Did you mean 'groups'"),
+        ({"bounds": None}, "no 'bounds'"),
+        ({"bounds": [[8, 1], [0, 1]]}, r"'a'.*reversed. Use \(1, 8\)"),
+        ({"bounds": [[0, 1]]}, "each of 2 names, not 1"),
+        ({"bounds": [[0, "1"], [0, 1]]}, "'a': high must be a number"),
+        ({"bounds": [0, 1]}, "bounds of input 'a' must be a list"),
+        ({"num_vars": 3}, "'num_vars' is 3"),
+        ({"names": ["a", "a"]}, "more than one input named 'a'"),
+        ({"names": "ab"}, "'names' must be a list"),
+        ({"groups": ["g", "g"]}, "the one group 'g'"),
+        ({"dists": ["unif", "normal"]}, "'b'.*Did you mean 'norm'"),
+        ({"dists": ["unif", "truncnorm"]}, r"\[low, high, mean, sd\]"),
+        ({"dists": ["unif", "triang"]}, "fraction of the width"),
+        ({"dists": ["logunif", "unif"]}, "low must be above 0"),
+        ({"dists": ["lognorm", "unif"], "bounds": [[1e3, 1], [0, 1]]}, "floating-point range"),
+    ],
+)
+def test_mistakes_are_named(change, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        gsa.Problem.from_salib(BASE | change)
+
+
+def test_a_key_of_the_users_own_gets_a_warning():
+    with pytest.warns(gsa.GsaWarning, match="'title'"):
+        assert gsa.Problem.from_salib(BASE | {"title": "dam"}).names == ("a", "b")
