@@ -1,0 +1,166 @@
+"""`given_data`: its arguments and its notes."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
+from gsa_fast._base.errors import listing
+from gsa_fast._kernels.jit import team_size
+from gsa_fast._methods.given_data import distances, first_order
+from gsa_fast._methods.given_data.estimation import Findings, Request, estimate, uncertainties
+from gsa_fast._methods.given_data.inputs import Resolution
+from gsa_fast._methods.given_data.outputs import checked_moment
+from gsa_fast._methods.given_data.result import GivenDataResult, by_measure
+from gsa_fast._methods.given_data.table import Table, read_table
+
+MEASURES = (*first_order.MEASURES, *distances.MEASURES)
+FEWEST_RESAMPLES = 10
+
+
+def given_data(
+    x: Any,
+    y: Any,
+    *,
+    measures: str | Iterable[str] = ("cosi", "delta"),
+    moment: int = 1,
+    ranks: bool = False,
+    names: Sequence[str] | None = None,
+    rng: Seed = None,
+    on_failure: str = "raise",
+    correct_bias: bool | str = True,
+    harmonics: int | None = None,
+    classes: int | None = None,
+    resamples: int = 0,
+    workers: int | None = None,
+) -> GivenDataResult:
+    """Estimate sensitivity measures from runs that already exist, whatever their design.
+
+    Parameters
+    ----------
+    x : array_like of shape (n, k), DataFrame or dict of columns
+        The inputs, one row for each run, and at least 20 rows. Columns may be continuous, discrete,
+        categorical or constant.
+    y : array_like of shape (n, *output_shape), DataFrame or str
+        The outputs, or the name of the column of `x` that holds the output.
+    measures : str or iterable of str
+        First-order indices: "cosi", "easi", "correlation_ratio". Distances between the distribution of
+        the output and its distribution given an input: "delta", "kolmogorov", "kuiper".
+    moment : int
+        The first-order indices are those of ``(y - mean(y)) ** moment``. Distances are always those of `y`.
+    ranks : bool
+        Replace each output by its ranks first, which tames outliers. Distances use ranks in any case.
+    names : sequence of str, optional
+        The names of the inputs. By default the labels of the columns, or x1, x2, ...
+    rng : int or numpy.random.Generator, optional
+        Seeds the noise floors and the intervals. The estimates do not depend on it.
+    on_failure : {"raise", "drop"}
+        What to do about rows that hold a missing value, NaN or infinity.
+    correct_bias : bool or "random"
+        True takes off the noise that the sample shows, and suits random and quasi-random samples alike.
+        "random" is the usual correction, which takes too much off on Sobol' points. False takes off nothing.
+    harmonics : int, optional
+        The number of frequencies for COSI and EASI, at most 1000 and below n / 4. By default about
+        ``1.5 * n ** (1/3)``, and at least 8.
+    classes : int, optional
+        The number of classes of an input for the other measures, at most n / 2. By default about
+        ``2 * n ** (1/3)``. An input with no more values than this has a class for each value.
+    resamples : int
+        The number of half-samples from which to make intervals: 0 for none, or at least 10. Use 50 or more.
+    workers : int, optional
+        The number of threads; by default all. It changes no result.
+
+    Returns
+    -------
+    GivenDataResult
+        ``found["delta"]`` and ``found.noise_floor["delta"]`` have the shape ``(*output_shape, k)``.
+
+    See Also
+    --------
+    cusunoro : Curves that show where in its range an input matters.
+
+    References
+    ----------
+    E. Plischke and E. Borgonovo, "What about totals? Alternative approaches to factor fixing", eqs. 12-16.
+
+    Examples
+    --------
+    >>> import numpy as np, gsa_fast as gsa
+    >>> x = np.random.default_rng(0).random((20_000, 3))
+    >>> gsa.given_data(x, x[:, 0] + 2 * x[:, 1], rng=0)["cosi"][:2].round(1)
+    array([0.2, 0.8])
+    """
+    chosen, moment, ranks = _checked_measures(measures), checked_moment(moment), flag("ranks", ranks)
+    if isinstance(correct_bias, str):
+        if correct_bias != "random":
+            raise ValueError(f'correct_bias must be True, False or "random", not {correct_bias!r}.')
+    else:
+        correct_bias = flag("correct_bias", correct_bias)
+    if 0 < (resamples := integer("resamples", resamples, minimum=0)) < FEWEST_RESAMPLES:
+        raise ValueError(f"resamples must be 0 or at least {FEWEST_RESAMPLES}, not {resamples}.")
+    seed, threads = seed_from(rng), team_size(None if workers is None else integer("workers", workers))
+    table = read_table(x, y, names, on_failure)
+    resolution = _checked_resolution(len(table.x), harmonics, classes)
+    request = Request(chosen, moment, ranks, correct_bias, resolution, threads)
+    found = estimate(table, request, seed)
+    values, raw, floors = by_measure(table, found.estimates, 3)
+    spread = uncertainties(table, request, found.estimates, resamples, seed) if resamples else {}
+    errors, shortfalls = by_measure(table, spread, 2)
+    return GivenDataResult(
+        names=table.names,
+        output_names=table.output_names,
+        n=len(table.x),
+        n_dropped=table.n_dropped,
+        moment=moment,
+        ranks=ranks,
+        notes=_notes(table, request, found),
+        raw=raw,
+        noise_floor=floors,
+        harmonics=resolution.harmonics,
+        classes=resolution.classes,
+        correct_bias=correct_bias,
+        resamples=resamples,
+        seed=seed,
+        _values=values,
+        _errors=errors,
+        _shortfalls=shortfalls,
+    )
+
+
+def _checked_measures(measures: Any) -> tuple[str, ...]:
+    listed = [measures] if isinstance(measures, str) or not np.iterable(measures) else list(measures)
+    if not listed:
+        raise ValueError(f"measures is empty. Choose from {listing(map(repr, MEASURES))}.")
+    return tuple(dict.fromkeys(one_of("A measure", name, MEASURES) for name in listed))
+
+
+def _checked_resolution(n: int, harmonics: int | None, classes: int | None) -> Resolution:
+    resolution, finest = Resolution.default(n), Resolution(n, n, n).within(n)
+    for name, value, least in (("harmonics", harmonics, 1), ("classes", classes, 2)):
+        if value is not None:
+            if (value := integer(name, value, least)) > (most := getattr(finest, name)):
+                raise ValueError(f"{name} must be at most {most:,} for {n:,} rows, not {value:,}.")
+            resolution = resolution._replace(**{name: value})
+    return resolution
+
+
+def _notes(table: Table, request: Request, found: Findings) -> tuple[str, ...]:
+    notes = table.notes + table.undefined(found.constant_outputs, "The measures are", "it is constant")
+    notes += table.undefined(
+        found.constant_powers & ~found.constant_outputs,
+        "The first-order indices are",
+        f"its centred power {request.moment} is constant",
+    )
+    if found.constant_inputs.any():
+        constant = (repr(table.names[j]) for j in np.flatnonzero(found.constant_inputs))
+        notes += (f"The data say nothing of inputs that never vary; they get 0: {listing(constant)}.",)
+    if found.largest.max() > 0.5:
+        notes += (
+            f"A single row holds {found.largest.max():.0%} of the variance of an output, so its first-order "
+            "indices are unreliable."
+            + ("" if request.ranks else " Outliers do not upset ranks=True or the measure 'delta'."),
+        )
+    if request.moment > 1 and not set(request.measures).isdisjoint(distances.MEASURES):
+        notes += (f"moment={request.moment} applies to first-order indices, not to distances.",)
+    return notes
