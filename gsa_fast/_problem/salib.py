@@ -12,7 +12,7 @@ Parsed: TypeAlias = tuple[dict[str, Marginal], dict[str, list[str]]]
 
 _KEYS = ("num_vars", "names", "bounds", "groups", "dists", "outputs", "sample_scaled")
 # What the numbers in an entry of "bounds" stand for, in each length that the distribution allows.
-MEANINGS = {
+MEANINGS: dict[str, list[tuple[str, ...]]] = {
     "unif": [("low", "high")],
     "logunif": [("low", "high")],
     "triang": [("low", "high", "fraction"), ("high", "fraction")],

@@ -1,0 +1,1 @@
+"""Reading and writing tables, as people and their programs really save them."""

@@ -1,0 +1,142 @@
+"""Problem files: which kind a file is, and the TOML and JSON forms."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from gsa_fast._base.errors import suggestion
+from gsa_fast._files.text import Path, Source, chunks, opened
+from gsa_fast._problem.distributions import named_marginal
+from gsa_fast._problem.marginals import Marginal
+from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.salib import Parsed, parse_salib
+from gsa_fast._problem.sheets import key_of, problem_from_text, problem_from_workbook
+
+VERSION = 1
+MOST_CHARACTERS = 2**24
+_KEYS = ("version", "inputs", "groups", "description")
+_REMARKS = ("description", "unit")
+_TOML = re.compile(r"""\[+[\w."' -]+\]+\s*(#.*)?$|[\w."'-]+\s*=""")
+_DEEP_KEY = re.compile(
+    r"""(?m)(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}"""
+)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a dict, refusing a repeated key, which would silently replace the first."""
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        raise ValueError(f"The key {Counter(key for key, _ in pairs).most_common(1)[0][0]!r} appears twice.")
+    return mapping
+
+
+def _input(name: str, entry: Any) -> Marginal:
+    if isinstance(entry, list):
+        if len(entry) != 2:
+            raise ValueError(
+                f"Input {name!r} needs two bounds, not {entry!r:.60}. For a choice, give them as 'values'."
+            )
+        entry = dict(zip(("low", "high"), entry, strict=True))
+    elif not isinstance(entry, Mapping):
+        entry = {"value": entry}
+    parameters = _unique(
+        [(key_of(key), value) for key, value in entry.items() if key_of(key) not in _REMARKS]
+    )
+    return named_marginal(name, parameters.pop("distribution", None), parameters)
+
+
+def _from_document(document: Any) -> Parsed:
+    if not isinstance(document, Mapping):
+        raise ValueError('A problem is a mapping, as in {"inputs": {"x": [0, 1]}}.')
+    document = _unique([(key.strip().lower(), value) for key, value in document.items()])
+    version = document.get("version", VERSION)
+    if isinstance(version, bool) or version != VERSION:
+        newer = isinstance(version, int | float) and version > VERSION
+        fix = "Upgrade gsa_fast to read it." if newer else f"Write the number {VERSION}, or leave it out."
+        raise ValueError(f"The format version is {version!r:.20}, and this release reads {VERSION}. {fix}")
+    if "inputs" not in document and document.keys() & {"names", "bounds", "num_vars"}:
+        return parse_salib(document)
+    for key in document:
+        if key not in _KEYS:
+            hint = suggestion(key, _KEYS) or " Inputs belong under 'inputs'."
+            raise ValueError(f"Unknown key {key!r}.{hint}")
+    if not isinstance(document.get("inputs"), Mapping):
+        raise ValueError("'inputs' must map each name to its distribution, as in x = [0, 1] under [inputs].")
+    inputs = {name: _input(name, entry) for name, entry in document["inputs"].items()}
+    return inputs, document.get("groups", {})
+
+
+def _whole_text(source: Source, encoding: str | None) -> str:
+    pieces, size = [], 0
+    for _, text in chunks(source, encoding):
+        if (size := size + len(text)) > MOST_CHARACTERS:
+            raise ValueError(
+                f"{source.name}: a problem file may have at most {MOST_CHARACTERS:,} characters."
+            )
+        pieces.append(text)
+    # A code fence comes along when a problem is copied from a page.
+    return re.sub(r"(?m)^```\w*$", "", "".join(pieces))
+
+
+def _syntax(name: str, text: str) -> str | None:
+    """Return "JSON" or "TOML", by the file's ending or else by its first line, or None for a table."""
+    if (ending := name.rpartition(".")[2].upper()) in ("JSON", "TOML"):
+        return ending
+    if ending in ("YAML", "YML"):
+        raise ValueError(f"{name}: YAML is not supported. Write the problem as TOML, JSON or a table.")
+    first = next((line for line in map(str.strip, text.split("\n")) if line[:1] not in ("", "#")), "")
+    if first.startswith("{"):
+        return "JSON"
+    return "TOML" if _TOML.match(first) and not first.lower().startswith("sep=") else None
+
+
+def _document(syntax: str, text: str) -> Any:
+    if not text.strip():
+        raise ValueError("The file is empty.")
+    try:
+        if syntax == "JSON":
+            return json.loads(text, object_pairs_hook=_unique)
+        if _DEEP_KEY.search(text):  # tomllib's time and memory grow with the square of a key's depth
+            raise RecursionError
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("The file is nested too deeply to be a problem.") from None
+    except json.JSONDecodeError as error:
+        reason, line = error.msg, error.lineno
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)$", str(error))
+        reason = str(error)[: place.start() if place else None]
+        line = int(place[1]) if place and place[1] else text.count("\n")
+    shown = text.split("\n")[line - 1].strip()
+    strict = " JSON allows no comments, and no comma before a closing bracket." * (syntax == "JSON")
+    raise ValueError(f"Line {line} is not valid {syntax} ({reason}): {shown!r:.80}.{strict}")
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Put the file's name before a complaint about its content."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def read_problem(path: Path, encoding: str | None = None) -> Parsed:
+    """Return the inputs and groups in a problem file of any kind."""
+    with opened(path) as source:
+        if source.kind == "npy":
+            raise ValueError(f"{source.name} is a NumPy array, not a problem file.")
+        if source.kind == "xlsx":
+            parsed = problem_from_workbook(source)
+        elif syntax := _syntax(source.name, text := _whole_text(source, encoding)):
+            with _naming(source.name):
+                parsed = _from_document(_document(syntax, text))
+        else:
+            parsed = problem_from_text(source.name, text)
+    with _naming(source.name):
+        Problem(*parsed)
+    return parsed

@@ -1,0 +1,174 @@
+"""Problems with a row for each input: a table with a header, or SALib's parameter file."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from difflib import get_close_matches
+from functools import partial
+from typing import Any
+
+from gsa_fast._files.binary import read_sheet
+from gsa_fast._files.cells import as_number, decimal_sign, folded, kind_of, unmarked
+from gsa_fast._files.options import TableOptions
+from gsa_fast._files.records import DELIMITERS, Record, sample, split
+from gsa_fast._files.text import Chunk, Source, fault
+from gsa_fast._problem.distributions import LISTS, PARAMETERS, named_marginal
+from gsa_fast._problem.marginals import Marginal
+from gsa_fast._problem.salib import MEANINGS, Parsed, groups_from_labels, salib_marginal
+
+Row = tuple[str, str, Marginal]  # the name, the group and the distribution
+
+_COLUMNS = ("name", "distribution", "group", *PARAMETERS)
+_OTHER_SPELLINGS = {
+    "name": ("names", "input", "input name", "parameter", "parameter name", "variable", "factor"),
+    "distribution": ("dist", "dists", "distributions"),
+    "group": ("groups",),
+    "low": ("lower", "lower bound", "min", "minimum"),
+    "high": ("upper", "upper bound", "max", "maximum"),
+    "sd": ("std", "stdev", "std dev", "standard deviation"),
+    "mode": ("peak",),
+    "unit": ("units",),
+}
+_KEY_OF = {spelling: key for key, spellings in _OTHER_SPELLINGS.items() for spelling in spellings}
+_NO_GROUP = ("", "NA", "-")
+_FORMS = (
+    "A table needs a header such as 'name, low, high'. "
+    "SALib's parameter file has rows of 'name, lower, upper[, group[, dist]]' and no header."
+)
+
+
+def key_of(word: str) -> str:
+    """Return our name for a column or a parameter."""
+    return _KEY_OF.get(folded(word), folded(word))
+
+
+def _header(records: Iterable[Record]) -> Record | None:
+    """Return the first row that has a column of names and a column about distributions."""
+    for record in sample(records):
+        keys = list(map(key_of, record.cells))
+        if (
+            "name" in keys
+            and not record.is_comment
+            and not set(keys).isdisjoint({"distribution", *PARAMETERS})
+        ):
+            return Record(record.line, keys)
+    return None
+
+
+def _number(what: str, cell: str, decimal: str | None) -> float:
+    value = as_number(cell, decimal)
+    if value is None or math.isnan(value):
+        unclear = " The file does not settle its decimal sign: write 1234.5, with a point and no grouping."
+        raise ValueError(f"{what} must be a number, not {cell!r:.40}.{unclear * (kind_of(cell) == 'number')}")
+    return value
+
+
+def _items(cell: str) -> list[str]:
+    """Split a list of numbers. A comma separates them only with a space after it, or inside brackets."""
+    separators = r"[\s;|]+|,\s*" if cell.startswith("[") and ";" not in cell else r",?[\s;|]+"
+    return re.split(separators, cell.strip("[] "))
+
+
+def _named_row(keys: list[str], decimal: str | None, cells: list[str]) -> Row:
+    if any(cells[len(keys) :]):
+        raise ValueError(f"this row has {len(cells)} cells, but the header has {len(keys)}.")
+    row = {key: cell for key, cell in zip(keys, cells, strict=False) if cell and key in _COLUMNS}
+    if not (name := unmarked(row.pop("name", ""))):
+        raise ValueError("this row has no name.")
+    group, distribution = row.pop("group", ""), row.pop("distribution", None)
+    parameters: dict[str, Any] = {}
+    for key, cell in row.items():
+        what = f"{key} of input {name!r}"
+        if key == "values" and len(_items(cell)) == 1:
+            raise ValueError(f"{what} must be numbers with spaces between them, not {cell!r:.40}.")
+        if key in LISTS:
+            parameters[key] = [_number(f"each of the {what}", item, decimal) for item in _items(cell)]
+        elif cell not in ("-", "NA", "n/a", "N/A"):
+            parameters[key] = _number(what, cell, decimal)
+    # A sheet of bounds often has each input's usual value beside them.
+    if {"low", "high"} <= parameters.keys() and folded(distribution or "") not in ("fixed", "constant"):
+        parameters.pop("value", None)
+    return name, group, named_marginal(name, distribution, parameters)
+
+
+def _salib_row(decimal: str | None, cells: list[str]) -> Row:
+    name, low, high, group, distribution, *rest = cells + [""] * 5
+    if not name or any(rest) or not high or kind_of(low) != "number":
+        raise ValueError(f"cannot read {' '.join(cells).strip()!r:.60} as an input. {_FORMS}")
+    if kind_of(group) == "number" and kind_of(distribution) == "number":
+        raise ValueError(f"input {name!r} has four numbers. For decimal commas, put ';' between the cells.")
+    if not distribution and group.lower() in MEANINGS:
+        raise ValueError(f"the fourth column is the group. For a distribution, write NA and then {group}.")
+    bounds = [_number(f"each bound of input {name!r}", cell, decimal) for cell in (low, high)]
+    return name, group, salib_marginal(name, distribution or "unif", bounds)
+
+
+def _check_columns(name: str, header: Record) -> None:
+    """Refuse repeated columns and misspelt ones. Any other column is the user's own."""
+    absent = [key for key in _COLUMNS if key not in header.cells]
+    for key in dict.fromkeys(header.cells):
+        if key in _COLUMNS and header.cells.count(key) > 1:
+            raise fault(name, header.line, f"more than one column stands for {key!r}.")
+        if key not in _COLUMNS and (near := get_close_matches(key, absent, n=1, cutoff=0.8)):
+            raise fault(name, header.line, f"unknown column {key!r}. Did you mean {near[0]!r}?")
+
+
+def _problem(name: str, records: list[Record], with_decimal_commas: bool) -> Parsed:
+    header = _header(records)
+    rows = [r for r in records if any(r.cells) and not r.is_comment and (not header or r.line > header.line)]
+    if not rows:
+        raise ValueError(f"{name} has no inputs. {_FORMS}")
+    numeric = [j for j, key in enumerate(header.cells) if key in PARAMETERS] if header else [1, 2]
+    cells = (item for row in rows for j in numeric if j < len(row.cells) for item in _items(row.cells[j]))
+    decimal = decimal_sign(cells) if with_decimal_commas else None
+    read: Callable[[list[str]], Row] = partial(_salib_row, decimal)
+    if header:
+        _check_columns(name, header)
+        read = partial(_named_row, header.cells, decimal)
+    inputs: dict[str, Marginal] = {}
+    labels = []
+    for record in rows:
+        try:
+            input_name, group, distribution = read(record.cells)
+        except ValueError as error:
+            raise fault(name, record.line, str(error)) from None
+        if input_name in inputs:
+            raise fault(name, record.line, f"there is already an input named {input_name!r}.")
+        inputs[input_name] = distribution
+        labels.append(input_name if group in _NO_GROUP else group)
+    spellings: dict[str, str] = {}
+    for record, label in zip(rows, labels, strict=True):
+        if label not in inputs and (other := spellings.setdefault(folded(label), label)) != label:
+            raise fault(name, record.line, f"the groups {label!r} and {other!r} differ only in spelling.")
+    if len(inputs) > 1 and len(set(labels)) == 1:
+        raise ValueError(f"{name}: every input is in the one group {labels[0]!r}. Give two or more, or none.")
+    return inputs, groups_from_labels(list(inputs), labels)
+
+
+def problem_from_workbook(source: Source) -> Parsed:
+    """Read the sheet that has a problem's header."""
+    advice = "Leave one sheet with a header such as 'name, low, high'."
+    records = read_sheet(source, TableOptions(), lambda rows: _header(rows) is not None, advice)
+    return _problem(source.name, records, with_decimal_commas=False)
+
+
+def problem_from_text(name: str, text: str) -> Parsed:
+    """Read delimited text. The delimiter is the one that shows a header, or else SALib's two bounds."""
+    text = re.sub(r'(?i)\A"?sep=."?\n', "\n", text)
+    for delimiter in DELIMITERS:
+        found = None
+        with suppress(ValueError):
+            found = _header(split(name, Chunk(1, text), delimiter))
+        if found:
+            return _problem(name, list(split(name, Chunk(1, text), delimiter)), with_decimal_commas=True)
+    bare = Chunk(1, re.sub(r"(?m)(^|[ \t])#.*", "", text))
+
+    def rows_with_bounds(delimiter: str) -> int:
+        with suppress(ValueError):
+            rows = sample(split(name, bare, delimiter))
+            return sum(list(map(kind_of, row.cells[1:3])) == ["number"] * 2 for row in rows)
+        return 0
+
+    records = list(split(name, bare, max(DELIMITERS, key=rows_with_bounds)))
+    return _problem(name, records, with_decimal_commas=True)
