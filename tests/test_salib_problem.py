@@ -97,5 +97,10 @@ def test_mistakes_are_named(change, message):
 
 
 def test_a_key_of_the_users_own_gets_a_warning():
-    with pytest.warns(gsa.GsaWarning, match="'title'"):
-        assert gsa.Problem.from_salib(BASE | {"title": "dam"}).names == ("a", "b")
+    with pytest.warns(gsa.GsaWarning, match="'units'"):
+        assert gsa.Problem.from_salib(BASE | {"units": ["m", "s"]}).names == ("a", "b")
+
+
+def test_groups_spelt_almost_alike_stay_apart_with_a_warning():
+    with pytest.warns(gsa.GsaWarning, match="'soil' and 'Soil ' are two groups"):
+        assert gsa.Problem.from_salib(BASE | {"groups": ["soil", "Soil "]}).factors == ("soil", "Soil ")

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gsa_fast._base.errors import listing, optional, suggestion
-from gsa_fast._files.cells import folded
+from gsa_fast._files.cells import composed, folded
 from gsa_fast._files.options import TableOptions
 from gsa_fast._files.records import Record
 from gsa_fast._files.table import Table
@@ -89,7 +89,7 @@ class _Workbook:
     def text(self, value: Any) -> str:
         if isinstance(value, float):
             return repr(value).replace(".", self.decimal)
-        return "" if value is None else str(value).strip()
+        return "" if value is None else composed(str(value).strip())
 
     def records(self, sheet: Any) -> list[Record]:
         records, valueless = [], self.valueless.setdefault(sheet.title, set())

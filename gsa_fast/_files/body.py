@@ -7,7 +7,8 @@ as fast as NumPy's. JSON's grammar is strict, so whatever else a stretch holds s
 import re
 import struct
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 import orjson
@@ -24,7 +25,10 @@ from gsa_fast._files.text import Chunk, fault
 MOST_CELLS = 2**29
 MOST_UNWRITTEN_CELLS = 2**24  # those that blank and short rows stand for
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
-_FAILURE = re.compile(r"(?i)\b(error|fail|abort|crash|fault|killed|time.?out|exception|diverg|traceback)")
+_FAILURE = re.compile(
+    r"(?i)\b(error|fail|abort|crash|fault|killed|time.?out|exception|traceback"
+    r"|(di|con)verge|invalid|singular|no solution)"
+)
 
 
 def _plain_numbers(text: str, delimiter: str, decimal: str | None, width: int) -> Array | None:
@@ -101,10 +105,7 @@ class Body:
                 lines.append(line)
                 rows.append(cells if len(cells) == self.width else self._fitted(record))
         if rows:
-            block = np.empty((len(rows), self.width))
-            for column, texts in enumerate(zip(*rows, strict=True)):
-                block[:, column] = self._column(column, texts)
-            self._append(np.array(lines), block)
+            self._append(np.array(lines), self._block(list(chain.from_iterable(rows))))
 
     def _is_remark(self, cells: list[str]) -> bool:
         """Whether a line that starts with # is a comment, rather than a row with a label such as #12."""
@@ -135,11 +136,27 @@ class Body:
         self._count_unwritten(line, max(self.width - len(cells), 0))
         return cells[: self.width] + [""] * (self.width - len(cells))
 
-    def _column(self, column: int, cells: Sequence[str]) -> Sequence[float] | Array:
-        self.filled[column] |= any(cells)
+    def _plain(self, cells: list[str]) -> Array | None:
         block = _plain_numbers("\n".join([cell or "nan" for cell in cells]) + "\n", ";", self.decimal, 1)
-        if block is not None and len(block) == len(cells):
-            return block[:, 0]
+        return block[:, 0] if block is not None and len(block) == len(cells) else None
+
+    def _block(self, cells: list[str]) -> Array:
+        """Convert the cells of whole rows. Columns with text are set aside, so the rest go at once."""
+        width = self.width
+        for column in np.flatnonzero(~self.filled).tolist():
+            self.filled[column] = any(cells[column::width])
+        others = cells.copy()
+        for column in self.words:
+            others[column::width] = ["0"] * (len(cells) // width)
+        plain = self._plain(others)
+        block = (np.empty(len(cells)) if plain is None else plain.copy()).reshape(-1, width)
+        for column in range(width) if plain is None else self.words:
+            block[:, column] = self._column(column, cells[column::width])
+        return block
+
+    def _column(self, column: int, cells: list[str]) -> Array:
+        if (plain := self._plain(cells)) is not None:
+            return plain
         parsed = {cell: as_number(cell, self.decimal) for cell in dict.fromkeys(cells)}
         values = [parsed[cell] for cell in cells]
         if None in parsed.values():

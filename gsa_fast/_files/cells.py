@@ -71,10 +71,16 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
+def composed(text: str) -> str:
+    """Return text with accents in the form that keyboards type, whichever form a file stores."""
+    return unicodedata.normalize("NFC", text)
+
+
 def marked(name: str) -> str:
     """Put an apostrophe before a name that a spreadsheet would run, convert or trim."""
     ordinary = (
         (name[:1].isalpha() or name[:1] == "_")
+        and name.isprintable()
         and not name[-1].isspace()
         and kind_of(name) == "text"
         and name.lower() not in ("true", "false")

@@ -70,9 +70,9 @@ def _is_units(record: Record) -> bool:
     return any(map(_UNIT.fullmatch, _filled(record))) and all(map(_UNIT.fullmatch, record.cells))
 
 
-def _uncommented(record: Record) -> Record:
+def _uncommented(record: Record, width: int) -> Record:
     """Return a header as it was before ``numpy.savetxt`` put a # in front of it."""
-    if not record.is_comment:
+    if not record.is_comment or (record.cells[0] == "#" and len(record.cells) == width):
         return record
     first = record.cells[0].removeprefix("#").strip()
     return Record(record.line, [first] * bool(first) + record.cells[1:])
@@ -133,7 +133,7 @@ def _find_header(name: str, rows: _Rows, records: list[Record]) -> Record | None
     if above and rows.could_be_header(above[-1]) and _names_times(above[-1]):
         return above[-1]
     if first and records[first - 1].is_comment:
-        comment = _uncommented(records[first - 1])
+        comment = _uncommented(records[first - 1], rows.width)
         return comment if comment.cells and rows.could_be_header(comment) else None
     touches = bool(above) and any(record.line == above[-1].line + 1 for record in records)
     if touches or (above and rows.count(above[-1], "number")):
@@ -153,7 +153,7 @@ def find_layout(name: str, records: list[Record], header_line: int | None) -> La
     elif header_line:
         if records[0].line != header_line:
             raise fault(name, header_line, f"this line is blank. {_ADVICE}")
-        header = _uncommented(records[0])
+        header = _uncommented(records[0], rows.width)
     else:
         header = None
     if header is None:
@@ -162,7 +162,7 @@ def find_layout(name: str, records: list[Record], header_line: int | None) -> La
         titles = list(takewhile(lambda r: not (rows.is_data(r) or rows.count(r, "number")), lines))
         if not rows.numeric or (header_line == 0 and rows.width == 1):
             titles = []
-        start = titles[-1].line + 1 if titles else 1
+        start = next((r.line for r in records if r.line > titles[-1].line), 1) if titles else 1
         comments = {record.line for record in records if record.is_comment}
         while start in comments:
             start += 1
@@ -171,7 +171,7 @@ def find_layout(name: str, records: list[Record], header_line: int | None) -> La
     units = None
     if below and rows.numeric and "number" not in rows.kinds[below.line]:
         worded = len(_filled(below)) > 1 and rows.count(below, "text") > 0
-        units = below.line if worded or (_is_units(below) and "text" in rows.kinds[below.line]) else None
+        units = below.line if worded or _is_units(below) else None
     names = Record(header.line, list(map(unmarked, header.cells)))
     above = [record for record in records if record.line < header.line]
     return Layout(max(rows.width, len(names.cells)), rows.numeric, names, header.line + 1, above, units)

@@ -10,7 +10,7 @@ from gsa_fast._files.layout import find_layout
 from gsa_fast._files.options import TableOptions
 from gsa_fast._files.records import SAMPLE_ROWS, Record, find_delimiter, sample, split
 from gsa_fast._files.table import Table
-from gsa_fast._files.text import Chunk, Path, Source, chunks, opened
+from gsa_fast._files.text import LONGEST_LINE, Chunk, Path, Source, chunks, opened
 
 _SAMPLE_CHARACTERS = 2**20
 _FEWEST_ROWS = 8
@@ -27,7 +27,8 @@ def _head(pieces: Iterator[Chunk], header: int) -> Chunk:
                 continue
         texts.append(text)
         lines, size = lines + len(text.strip().split("\n")) - 1, size + len(text)
-        if lines > SAMPLE_ROWS or (size > _SAMPLE_CHARACTERS and lines > _FEWEST_ROWS):
+        enough = lines > SAMPLE_ROWS or (size > _SAMPLE_CHARACTERS and lines > _FEWEST_ROWS)
+        if enough or size > 2 * LONGEST_LINE:
             break
     return Chunk(first, "".join(texts))
 

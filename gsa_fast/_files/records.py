@@ -5,15 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
 from typing import NamedTuple
 
-from gsa_fast._files.cells import as_number, kind_of
+from gsa_fast._files.cells import as_number, kind_of, unmarked
 from gsa_fast._files.options import WHITESPACE, TableOptions
 from gsa_fast._files.text import Chunk, fault
 
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 SAMPLE_ROWS = 200
+_UNSPLIT = ";"  # for one column, whose name may hold spaces and whose numbers may hold commas
 _SAMPLE_CELLS = 50  # of each row
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
 _HINT = re.compile(r'"?sep=([,;|\t])"?\n', re.IGNORECASE)
@@ -43,7 +43,10 @@ def _quoted(lines: list[str], start: int, delimiter: str) -> tuple[list[str], in
     if used > 1:
         # A stray quote must not swallow the rows below it.
         parse(strict=True)
-        if any("\n" in cell and cell.count(delimiter) >= len(cells) - 1 for cell in cells):
+        like_rows = all(
+            line.count(delimiter) >= len(cells) - 1 for line in lines[start : start + used] if line
+        )
+        if like_rows and any("\n" in cell and unmarked(cell) == cell for cell in cells):
             raise csv.Error
     return cells, used
 
@@ -75,7 +78,13 @@ def split(name: str, chunk: Chunk, delimiter: str) -> Iterator[Record]:
 
 def sample(records: Iterable[Record]) -> list[Record]:
     """Return the first rows that are not blank, from which the form of a table is judged."""
-    return list(islice((record for record in records if any(record.cells)), SAMPLE_ROWS))
+    kept, rows = [], 0
+    for record in records:
+        if any(record.cells):
+            kept.append(record)
+            if (rows := rows + (not record.is_comment)) == SAMPLE_ROWS:
+                break
+    return kept
 
 
 def weights_of_widths(records: list[Record]) -> Counter[int]:
@@ -127,15 +136,16 @@ def find_delimiter(name: str, head: Chunk, options: TableOptions) -> tuple[str, 
                 several = [r for r in rows if not any(map(_holds_delimiter, r.cells[:_SAMPLE_CELLS]))]
             weight = max(weights_of_widths(several).values(), default=0)
             # Among equals, take one that splits the last row: the rows above may be a title.
-            scores[delimiter] = (weight, bool(rows) and (delimiter == WHITESPACE or len(rows[-1].cells) > 1))
+            scores[delimiter] = (weight, bool(rows) and several[-1:] == rows[-1:])
     best = max(scores, key=lambda delimiter: scores[delimiter])
-    lone_comma = best == WHITESPACE and max(weights_of_widths(samples[best]), default=1) == 1
-    if "," in samples and (best == "," or lone_comma):
+    widths = weights_of_widths(samples[best]).most_common(1)
+    one_column = best == WHITESPACE and bool(widths) and widths[0][0] == 1
+    if "," in samples and (best == "," or one_column):
         if _one_column_of_decimal_commas(name, samples[","], options):
-            return ";", head
+            return _UNSPLIT, head
         if scores[","][0]:
             return ",", head
-    return best, head
+    return _UNSPLIT if one_column else best, head
 
 
 def _holds_delimiter(cell: str) -> bool:

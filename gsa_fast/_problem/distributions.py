@@ -147,7 +147,8 @@ LISTS = ("values", "weights")
 def number(what: str, value: Any, finite: bool = True) -> float:
     """Return a parameter as a float."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
-        raise ValueError(f"{what} must be a number, not {value!r:.60}.")
+        quotes = " Write numbers without quotes." * isinstance(value, str)
+        raise ValueError(f"{what} must be a number, not {value!r:.60}.{quotes}")
     try:
         result = float(value)
     except OverflowError:
@@ -182,11 +183,10 @@ def _from_scipy(family: str, parameters: Mapping[str, Any]) -> Any:
     if known is None:
         raise ValueError(f"SciPy has no distribution {family!r}.")
     shapes = (known.shapes or "").replace(",", " ").split()
-    keys = {key.lower(): key for key in [*shapes, "loc"] + ["scale"] * hasattr(known, "pdf")}
-    given = {keys.get(key.lower(), key): value for key, value in parameters.items()}
-    if not set(shapes) <= set(given) <= set(keys.values()):
-        raise _mismatch(family, [list(keys.values())], given)
-    return known(**_numbers(given, family))
+    keys = [*shapes, "loc"] + ["scale"] * hasattr(known, "pdf")
+    if not set(shapes) <= set(parameters) <= set(keys):
+        raise _mismatch(family, [keys], parameters)
+    return known(**_numbers(parameters, family))
 
 
 def _specification(stated: Any, parameters: Mapping[str, Any]) -> Any:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gsa_fast._base.errors import suggestion
+from gsa_fast._files.cells import composed
 from gsa_fast._files.text import Path, Source, chunks, opened
 from gsa_fast._problem.distributions import named_marginal
 from gsa_fast._problem.marginals import Marginal
@@ -43,9 +44,12 @@ def _input(name: str, entry: Any) -> Marginal:
         entry = dict(zip(("low", "high"), entry, strict=True))
     elif not isinstance(entry, Mapping):
         entry = {"value": entry}
-    parameters = _unique(
-        [(key_of(key), value) for key, value in entry.items() if key_of(key) not in _REMARKS]
+    # SciPy's parameters keep their own names, in which letter case counts.
+    exact = any(
+        str(value).startswith("scipy.") for key, value in entry.items() if key_of(key) == "distribution"
     )
+    keys = {key: key if exact and key_of(key) != "distribution" else key_of(key) for key in entry}
+    parameters = _unique([(keys[key], value) for key, value in entry.items() if key_of(key) not in _REMARKS])
     return named_marginal(name, parameters.pop("distribution", None), parameters)
 
 
@@ -79,7 +83,7 @@ def _whole_text(source: Source, encoding: str | None) -> str:
             )
         pieces.append(text)
     # A code fence comes along when a problem is copied from a page.
-    return re.sub(r"(?m)^```\w*$", "", "".join(pieces))
+    return re.sub(r"(?m)^```\w*$", "", composed("".join(pieces)))
 
 
 def _syntax(name: str, text: str) -> str | None:

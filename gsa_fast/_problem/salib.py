@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, TypeAlias
 
 from gsa_fast._base.errors import listing, suggestion, warn
+from gsa_fast._files.cells import folded
 from gsa_fast._problem.distributions import named_marginal
 from gsa_fast._problem.marginals import Marginal
 
@@ -34,8 +36,9 @@ def _check_keys(mapping: Mapping[str, Any]) -> None:
     absent = [key for key in _KEYS[:5] if mapping.get(key) is None]
     unknown = [key for key in mapping if key not in _KEYS]
     for key in unknown:
-        if hint := suggestion(key, absent):
-            raise ValueError(f"The SALib problem has an unknown key {key!r}.{hint}")
+        word = str(key).lower()
+        if near := [k for k in absent if k[:4] in word] or get_close_matches(word, absent, n=1, cutoff=0.7):
+            raise ValueError(f"The SALib problem has an unknown key {key!r}. Did you mean {near[0]!r}?")
     for key in ("names", "bounds"):
         if key in absent:
             raise ValueError(f"The SALib problem has no {key!r}. Its keys are: {listing(mapping)}.")
@@ -65,7 +68,12 @@ def groups_from_labels(names: Sequence[str], labels: Sequence[str]) -> dict[str,
     groups: dict[str, list[str]] = {}
     for name, label in zip(names, labels, strict=True):
         groups.setdefault(label, []).append(name)
-    return {label: members for label, members in groups.items() if members != [label]}
+    groups = {label: members for label, members in groups.items() if members != [label]}
+    spellings: dict[str, str] = {}
+    for label in groups:
+        if (other := spellings.setdefault(folded(label).rstrip("."), label)) != label:
+            warn(f"{other!a} and {label!a} are two groups. If they are meant as one, spell them alike.")
+    return groups
 
 
 def parse_salib(mapping: Mapping[str, Any]) -> Parsed:
@@ -78,7 +86,7 @@ def parse_salib(mapping: Mapping[str, Any]) -> Parsed:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"The SALib problem has more than one input named {repeated[0]!r}.")
     if mapping.get("num_vars") is not None and mapping["num_vars"] != len(names):
-        raise ValueError(f"'num_vars' is {mapping['num_vars']!r}, but there are {len(names)} names.")
+        raise ValueError(f"'num_vars' is {mapping['num_vars']!r}, not the number of names, {len(names)}.")
     lists["groups"] = lists.get("groups") or names
     lists.setdefault("dists", ["unif"] * len(names))
     for key, items in lists.items():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from gsa_fast._files.binary import read_sheet
@@ -45,13 +46,10 @@ def key_of(word: str) -> str:
 
 def _header(records: Iterable[Record]) -> Record | None:
     """Return the first row that has a column of names and a column about distributions."""
-    for record in sample(records):
+    for record, below in pairwise([*sample(records), Record(0, [""])]):
         keys = list(map(key_of, record.cells))
-        if (
-            "name" in keys
-            and not record.is_comment
-            and not set(keys).isdisjoint({"distribution", *PARAMETERS})
-        ):
+        remark = record.is_comment and not (keys[0] == "#" and below.cells[0].isdigit())
+        if "name" in keys and not remark and not set(keys).isdisjoint({"distribution", *PARAMETERS}):
             return Record(record.line, keys)
     return None
 
@@ -77,6 +75,9 @@ def _named_row(keys: list[str], decimal: str | None, cells: list[str]) -> Row:
     if not (name := unmarked(row.pop("name", ""))):
         raise ValueError("this row has no name.")
     group, distribution = row.pop("group", ""), row.pop("distribution", None)
+    if folded(distribution or "").startswith("scipy."):
+        # Its loc and scale, in columns that we pass over, would silently take their defaults.
+        raise ValueError(f"{distribution} can be stated only in a TOML or JSON file.")
     parameters: dict[str, Any] = {}
     for key, cell in row.items():
         what = f"{key} of input {name!r}"
@@ -137,10 +138,6 @@ def _problem(name: str, records: list[Record], with_decimal_commas: bool) -> Par
             raise fault(name, record.line, f"there is already an input named {input_name!r}.")
         inputs[input_name] = distribution
         labels.append(input_name if group in _NO_GROUP else group)
-    spellings: dict[str, str] = {}
-    for record, label in zip(rows, labels, strict=True):
-        if label not in inputs and (other := spellings.setdefault(folded(label), label)) != label:
-            raise fault(name, record.line, f"the groups {label!r} and {other!r} differ only in spelling.")
     if len(inputs) > 1 and len(set(labels)) == 1:
         raise ValueError(f"{name}: every input is in the one group {labels[0]!r}. Give two or more, or none.")
     return inputs, groups_from_labels(list(inputs), labels)

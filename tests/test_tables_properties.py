@@ -1,0 +1,152 @@
+"""Round trips through the writer, and fuzzing of every reader."""
+
+import csv
+import io
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from numpy.testing import assert_array_equal
+
+import gsa_fast as gsa
+from gsa_fast._files.body import _plain_numbers
+from gsa_fast._files.cells import as_number
+from gsa_fast._files.reader import read_table
+from gsa_fast._files.writer import CsvWriter
+
+quick = settings(derandomize=True, deadline=None, max_examples=200)
+SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parent / "data" / "problems").iterdir())]
+PIECES = [*"\n\n\n,,;\t \"#'.-e01=[]{}", "1.5", "2,5", "nan", "name", "low", "high", "y", "é", "\r", "sep=;"]
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("tables") / "file"
+
+
+def written(names, *blocks):
+    writer = CsvWriter(stream := io.StringIO(), names)
+    for block in blocks:
+        writer.write(*block)
+    return stream.getvalue()
+
+
+def test_the_writers_text():
+    blocks = [
+        ([0, 2**62], [[0.1], [1e-7]], ["=1+1", "a,b"]),
+        ([], [], []),
+        ([2], np.float32([np.inf]), ["c"]),
+    ]
+    assert written(["id", "x", "factor"], *blocks).splitlines() == [
+        "id,x,factor",
+        "0,0.1,'=1+1",
+        '4611686018427387904,1e-7,"a,b"',
+        "2,inf,c",
+    ]
+    with pytest.raises(ValueError, match="do not make 2 columns"):
+        written(["a", "b"], ([1], [1, 2]))
+
+
+@quick
+@given(
+    st.lists(
+        st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0\r\ufeff"), min_size=1),
+        min_size=1,
+        max_size=4,
+    ),
+    st.data(),
+)
+def test_what_is_written_comes_back(path, names, data):
+    values = data.draw(arrays(float, (3, len(names))))
+    path.write_bytes(written(["id", *names], ([0], values[:1]), ([1, 2], values[1:])).encode())
+    table = read_table(path)
+    assert table.names == ("id", *names)
+    assert_array_equal(table.numbers(), np.column_stack([range(3), values]))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["=A1", "+x", "-x", "@x", "\tx", " x ", "1e5", "1-2", "nan", "TRUE", "MARCH1", "'a'", "#x", "a\nb,c"],
+)
+def test_names_stay_text(path, name):
+    path.write_text(text := written([name, "y"], ([1.5], [2.5])))
+    cell = next(csv.reader(io.StringIO(text)))[0]
+    assert cell.startswith("'")
+    assert read_table(path).names == (name, "y")
+
+
+@quick
+@given(
+    st.lists(st.sampled_from([*"0123456789.-+eD ", "nan", "NaN", "null"]), min_size=1, max_size=6).map(
+        "".join
+    )
+)
+@example("-nan")
+def test_the_fast_parser_agrees_with_the_careful_one(cell):
+    fast = _plain_numbers(f"1;{cell}\n", ";", None, 2)
+    if fast is not None:
+        assert_array_equal(fast, [[1, as_number(cell.strip(), None)]])
+
+
+@quick
+@given(
+    st.lists(
+        st.sampled_from(["1.5", "-2", "0", "3e2", "nan", "", "oops", "failed"]), min_size=6, max_size=12
+    ),
+    st.integers(1, 3),
+    st.sampled_from(",;\t"),
+    st.booleans(),
+)
+def test_rows_keep_their_positions_or_the_file_is_refused(path, cells, width, delimiter, header):
+    rows = [cells[i : i + width] for i in range(0, len(cells) - width + 1, width)] + [["4.5"] * width]
+    if not header and "oops" in rows[0]:
+        return  # this is a header
+    path.write_text("".join(delimiter.join(row) + "\n" for row in [list("abc"[:width])] * header + rows))
+    try:
+        values = read_table(path).in_order().numbers()
+    except ValueError:
+        assert any("oops" in row or not any(row) or row == ["0"] for row in rows)
+    else:
+        expected = [[np.nan if cell in ("", "failed") else float(cell) for cell in row] for row in rows]
+        assert_array_equal(values, expected)
+
+
+def read_every_way(path):
+    """Use a file as each command would. Any error but a message that names the file is a fault."""
+    for use in (gsa.Problem.read, use_table):
+        try:
+            use(path)
+        except ValueError as error:
+            assert str(path) in str(error)
+
+
+def use_table(path):
+    table = read_table(path).in_order("failed")
+    assert len(table.lines) == len(table)
+    assert table.names is None or len(table.names) == table.width
+    for column in range(table.width):
+        with suppress(ValueError):
+            assert len(
+                table.categories(column)[0] if table.is_text(column) else table.numbers(column)
+            ) == len(table)
+
+
+@pytest.mark.filterwarnings("ignore::gsa_fast.GsaWarning")
+@quick
+@given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
+def test_any_text_gives_a_result_or_a_message(path, text):
+    path.write_bytes(text.encode())
+    read_every_way(path)
+
+
+@pytest.mark.filterwarnings("ignore::gsa_fast.GsaWarning")
+@quick
+@given(st.sampled_from(SAMPLES), st.floats(0, 1), st.integers(0, 9), st.sampled_from(PIECES))
+def test_a_damaged_sample_gives_a_result_or_a_message(path, sample, place, cut, piece):
+    at = int(place * len(sample))
+    path.write_bytes(sample[:at] + piece.encode() + sample[at + cut :])
+    read_every_way(path)
