@@ -11,16 +11,40 @@ from gsa_fast._base import process as _process  # noqa: F401 - notes this proces
 if _TYPE_CHECKING:
     from gsa_fast._base.errors import FailedRunError as FailedRunError
     from gsa_fast._base.errors import GsaWarning as GsaWarning
+    from gsa_fast._engine.models.command import Command as Command
+    from gsa_fast._engine.models.foreign import CModel as CModel
+    from gsa_fast._engine.sequence import SobolSequence as SobolSequence
+    from gsa_fast._methods.given_data import CusunoroResult as CusunoroResult
+    from gsa_fast._methods.given_data import GivenDataResult as GivenDataResult
+    from gsa_fast._methods.given_data import cusunoro as cusunoro
+    from gsa_fast._methods.given_data import given_data as given_data
+    from gsa_fast._methods.loading import load as load
+    from gsa_fast._methods.sobol.from_outputs import sobol_from_outputs as sobol_from_outputs
+    from gsa_fast._methods.sobol.result import SobolResult as SobolResult
+    from gsa_fast._methods.sobol.study import SobolStudy as SobolStudy
+    from gsa_fast._methods.sobol.study import sobol as sobol
     from gsa_fast._problem.marginals import Choice as Choice
     from gsa_fast._problem.problem import Problem as Problem
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "CModel": "_engine.models.foreign",
     "Choice": "_problem.marginals",
+    "Command": "_engine.models.command",
+    "CusunoroResult": "_methods.given_data",
     "FailedRunError": "_base.errors",
+    "GivenDataResult": "_methods.given_data",
     "GsaWarning": "_base.errors",
     "Problem": "_problem.problem",
+    "SobolResult": "_methods.sobol.result",
+    "SobolSequence": "_engine.sequence",
+    "SobolStudy": "_methods.sobol.study",
+    "cusunoro": "_methods.given_data",
+    "given_data": "_methods.given_data",
+    "load": "_methods.loading",
+    "sobol": "_methods.sobol.study",
+    "sobol_from_outputs": "_methods.sobol.from_outputs",
 }
 _MODULES = ("designs", "plots", "streaming", "testfunctions")
 

@@ -74,7 +74,7 @@ def address_of(compiled: Any) -> int:
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
-def _kind(value: Any) -> Hashable:
+def _kind(value: Any) -> Any:
     """Return what decides a value's Numba type, far more quickly than `numba.typeof`."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num & 0x503  # C, F, aligned, writeable

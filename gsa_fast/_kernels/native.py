@@ -10,23 +10,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
 WORD = ir.IntType(64)
 INTERPRETED: dict[int, Callable[..., Any]] = {}  # what addresses stand for under NUMBA_DISABLE_JIT
 
 
 def lowered_by(low_level: Any) -> Callable[[Any], Any]:
-    """Decorate a Python function so that compiled code runs the intrinsic `low_level` in its place."""
-
-    def register(function: Any) -> Any:
-        options = {"_nrt": False, "forceinline": True}
-        overload(function, strict=False, jit_options=options)(lambda *_: lambda *args: low_level(*args))
-        return function
-
-    return register
+    """Put the intrinsic `low_level` in the place of a function, which serves under NUMBA_DISABLE_JIT."""
+    return lambda function: function if config.DISABLE_JIT else low_level
 
 
 def emit_call(context: Any, builder: Any, address: Any, result: Any, kinds: Any, packed: Any) -> Any:

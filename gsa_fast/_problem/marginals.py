@@ -72,6 +72,15 @@ class Marginal:
             return bool(np.allclose(self.parameters, other.parameters, rtol=1e-9, atol=0))
         return self == other
 
+    @property
+    def identity(self) -> int:
+        """What tells apart two custom distributions, which may agree at every probed quantile."""
+        return 0 if self.quantile is None else id(getattr(self.quantile, "__self__", self.quantile))
+
+    def scipy_family(self) -> Any:
+        """Return SciPy's object for the family, or None if it is not one of theirs."""
+        return _scipy_family(self.family) if self.family.startswith("scipy.stats.") else None
+
     def ppf(self, name: str, unit: Array) -> Array:
         """Return the quantiles of a SciPy or custom distribution, checked to be finite."""
         if self.quantile is not None:
@@ -82,7 +91,7 @@ class Marginal:
                 "To make more points, pass the problem again: gsa_fast.load(path, problem=problem)."
             )
         else:
-            values = _scipy_family(self.family).ppf(unit, *self.parameters)
+            values = self.scipy_family().ppf(unit, *self.parameters)
         return _checked_quantiles(name, unit, values)
 
 

@@ -21,7 +21,7 @@ def plain(value: Any) -> Any:
     """Convert to what strict JSON can hold: lists for arrays, None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind == "f":
-            value = np.where(np.isfinite(value), value.astype(object), None)
+            value = np.where(np.isfinite(value), value.astype(object), np.array(None))
         return value.tolist()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}

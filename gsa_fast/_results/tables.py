@@ -53,7 +53,7 @@ def _number(value: float) -> str:
 
 def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], pairs: bool) -> _Table:
     size = len(result.names)
-    where = np.triu_indices(size, 1) if pairs else (np.arange(size),)
+    where: tuple[Array, ...] = np.triu_indices(size, 1) if pairs else (np.arange(size),)
     most, word = (MOST_PAIRS, "pair") if pairs else (MOST_FACTORS, "factor")
     footer = ""
     if len(where[0]) > most:

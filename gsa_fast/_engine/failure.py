@@ -1,0 +1,78 @@
+"""A failed run, on its way from wherever it happened to the caller."""
+
+import pickle
+import traceback
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import FailedRunError, listing
+
+_ADVICE = 'To leave out the blocks with failed runs, pass on_failure="drop".'
+
+
+@dataclass
+class Failure:
+    """The first failed run among some that were made together."""
+
+    run_id: int
+    point: Array
+    output: Array
+    n_failed: int
+    n_made: int
+    error: BaseException | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        error, text = self.error, "".join(traceback.format_exception(self.error)) if self.error else ""
+        try:
+            error = pickle.loads(blob := cloudpickle.dumps(error))
+        except Exception:  # such as an exception class whose arguments differ from its .args
+            blob = pickle.dumps(FailedRunError(f"The model raised {type(error).__name__}: {error}"))
+        return _received, (
+            astuple(Failure(self.run_id, self.point, self.output, self.n_failed, self.n_made)),
+            blob,
+            text,
+        )
+
+    def place(self, names: tuple[str, ...]) -> str:
+        """Name the run and its point."""
+        values = (f"{name}={value!r}" for name, value in zip(names, self.point.tolist(), strict=True))
+        return f"run {self.run_id}, at {listing(values, most=12)}"
+
+    def cause(self) -> str:
+        """Say what went wrong."""
+        if self.error is not None:
+            return f"raised {type(self.error).__name__}: {self.error}"
+        bad = int(np.flatnonzero(~np.isfinite(self.output))[0])
+        value = "NaN" if np.isnan(self.output[bad]) else f"{self.output[bad]}inity"
+        return f"gave {value}" + (f" for output {bad}" if len(self.output) > 1 else "")
+
+    def exception(self, names: tuple[str, ...], advice: str = _ADVICE) -> BaseException:
+        """Return the model's own exception with a note on the run, or else a `FailedRunError`."""
+        place, error = self.place(names), self.error
+        count = f"{self.n_failed:,} of the last {self.n_made:,} runs failed"
+        if error is None:
+            error = FailedRunError(f"{count}. The first was {place}, which {self.cause()}. {advice}".strip())
+        elif type(error) is FailedRunError:
+            error = FailedRunError(f"{count}. The first was {place}. {advice}".strip() + f"\n{error}")
+        else:
+            error.add_note(f"The model raised this in {place}. {advice}".strip())
+        if isinstance(error, FailedRunError):
+            error.run_id, error.point = self.run_id, self.point
+        return error
+
+
+class _WorkerTraceback(Exception):
+    """Carries the text of a traceback from another process."""
+
+
+def _received(fields: tuple[Any, ...], blob: bytes, text: str) -> Failure:
+    failure = Failure(*fields)
+    failure.error = pickle.loads(blob)
+    if failure.error is not None:
+        failure.error.__cause__ = _WorkerTraceback(f"\n{text}")
+    return failure

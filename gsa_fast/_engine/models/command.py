@@ -1,0 +1,263 @@
+"""Models that are programs, spoken to over standard input and output."""
+
+import logging
+import os
+import queue
+import re
+import shutil
+import signal
+import subprocess
+import threading
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import FailedRunError
+from gsa_fast._engine.models.python import PointModel
+
+_LONGEST_LINE = 2**26
+_PATIENCE = 10.0  # seconds of silence before a hint about flushing
+_EXIT_SECONDS = 2.0
+# Fortran may write 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
+_NUMBER = re.compile(
+    rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)", re.I
+)
+
+
+class Command:
+    """A program as a model. It reads a point from each line of input and answers with one line of outputs.
+
+    Numbers are separated by spaces. The program is kept alive across points, must flush after each line, and
+    should exit at the end of its input. A crash, a hang or any other text on its standard output is a failed
+    run, and the program is then started afresh. With ``workers=4``, four copies run at once.
+
+    Parameters
+    ----------
+    args : sequence of str
+        The program and its arguments. No shell is involved.
+    timeout : float, optional
+        The seconds allowed for one point. The default is no limit.
+    cwd : path, optional
+        The folder to run in.
+    env : mapping, optional
+        Environment variables, in addition to this process's own.
+    """
+
+    __module__ = "gsa_fast"
+
+    def __init__(
+        self,
+        args: Sequence[str | os.PathLike[str]],
+        *,
+        timeout: float | None = None,
+        cwd: str | os.PathLike[str] | None = None,
+        env: Mapping[str, str] | None = None,
+    ) -> None:
+        if isinstance(args, str | bytes | os.PathLike) or not args:
+            raise TypeError(f"Command takes a list, such as ['./simulator', '--fast'], not {args!r}.")
+        self.args = tuple(os.fspath(arg) for arg in args)
+        self.timeout = None if timeout is None else checks.between("timeout", timeout, 0)
+        self.cwd = os.path.abspath(cwd or os.curdir)
+        self.env = dict(env or {})
+
+    def __repr__(self) -> str:
+        return f"Command({list(self.args)!r})"
+
+
+def parse_reply(line: bytes) -> list[float] | None:
+    """Return the numbers on a line, or None if it holds anything else. A comma is never taken for a space."""
+    values = []
+    for word in line.removeprefix(b"\xef\xbb\xbf").split():
+        if not (match := _NUMBER.fullmatch(word)):
+            return None
+        values.append(float(match[1] + b"e" + (match[2] or match[3] or b"0") if match[1] else word))
+    return values or None
+
+
+def _shown(text: bytes, most: int) -> str:
+    lines = text[-most:].decode(errors="replace").strip().splitlines()
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+
+class OutOfStepError(FailedRunError):
+    """The program wrote more lines of numbers than it was given points, so earlier answers are in doubt."""
+
+
+class _Program:
+    """One running copy. Threads serve its three pipes, so that none of them can block the study."""
+
+    def __init__(self, command: Command) -> None:
+        self._command, self._answered = command, False
+        self._process = subprocess.Popen(
+            command.args,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            cwd=command.cwd,
+            env=os.environ | command.env,
+            start_new_session=True,
+        )
+        self._points: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._stderr: deque[bytes] = deque(maxlen=256)
+        pumps = (
+            (self._write, self._process.stdin),
+            (self._read, self._process.stdout),
+            (self._log, self._process.stderr),
+        )
+        self._threads = [threading.Thread(target=self._pump, args=pair, daemon=True) for pair in pumps]
+        for thread in self._threads:
+            thread.start()
+
+    @staticmethod
+    def _pump(serve: Any, pipe: IO[bytes]) -> None:
+        with suppress(OSError), pipe:
+            serve(pipe)
+
+    def _write(self, pipe: IO[bytes]) -> None:
+        while line := self._points.get():
+            pipe.write(line)
+            pipe.flush()
+
+    def _read(self, pipe: IO[bytes]) -> None:
+        try:
+            while self._replies.qsize() < 4 and (line := pipe.readline(_LONGEST_LINE)):
+                self._replies.put(line if len(line) < _LONGEST_LINE else b"(a line of over 64 MB)")
+        finally:
+            self._replies.put(b"")
+
+    def _log(self, pipe: Any) -> None:
+        while text := pipe.read1(4096):
+            self._stderr.append(text)
+
+    def ask(self, point: Array) -> list[float]:
+        """Send a point and return the answer."""
+        with suppress(queue.Empty):
+            self._refuse(self._replies.get_nowait(), unasked=True)
+        self._points.put(" ".join(map(repr, point.tolist())).encode() + b"\n")
+        line = self._wait()
+        # A last line without its end may be a number that a crash cut short.
+        if (values := parse_reply(line)) is None or not (line.endswith(b"\n") or self._exit_status() == 0):
+            self._refuse(line if values is None else b"")
+        self._answered = True
+        return values or []
+
+    def _wait(self) -> bytes:
+        timeout = self._command.timeout
+        hint = "" if self._answered else " Does it flush its output after each line?"
+        if timeout is None and hint:
+            with suppress(queue.Empty):
+                return self._replies.get(timeout=_PATIENCE)
+            logging.getLogger("gsa_fast").warning("%s has not answered yet.%s", self._command.args[0], hint)
+        try:
+            return self._replies.get(timeout=timeout)
+        except queue.Empty:
+            raise self.failure(f"gave no answer within {timeout:g} s.{hint}") from None
+
+    def _exit_status(self) -> int | None:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_SECONDS)
+        return self._process.returncode
+
+    def _refuse(self, line: bytes, unasked: bool = False) -> None:
+        if unasked and parse_reply(line):
+            raise self._out_of_step(line)
+        if line:
+            raise self.failure(f"wrote {_shown(line[:200], 200)!r} where a line of numbers was expected.")
+        status = self._exit_status()
+        if status == 0:
+            raise self.failure("exited without an answer. It must keep reading points until its input ends.")
+        how = f"was killed by signal {-status}" if status and status < 0 else f"exited with status {status}"
+        raise self.failure("closed its output." if status is None else f"{how}.")
+
+    def _out_of_step(self, line: bytes) -> FailedRunError:
+        what = f"wrote more lines of numbers than it was given points ({_shown(line[:200], 200)!r})"
+        return self.failure(f"{what}, so its answers may belong to other points.", OutOfStepError)
+
+    def failure(self, what: str, kind: type[FailedRunError] = FailedRunError) -> FailedRunError:
+        """Stop the program, and return an error that shows the end of its stderr."""
+        self.kill()
+        self._threads[2].join(0.5)
+        stderr = _shown(b"".join(list(self._stderr)), 2000)
+        return kind(
+            f"The command {self._command.args[0]} {what}" + (f" Its stderr ends:\n{stderr}" if stderr else "")
+        )
+
+    def kill(self) -> None:
+        """Stop the program and whatever it started."""
+        with suppress(OSError):
+            os.killpg(self._process.pid, signal.SIGKILL) if os.name == "posix" else self._process.kill()
+        self._points.put(b"")
+        self._process.wait()
+
+    def finish(self) -> None:
+        """End the program's input, and check that it has no answer left over."""
+        self._points.put(b"")
+        with suppress(queue.Empty):
+            while line := self._replies.get(timeout=self._command.timeout or _EXIT_SECONDS):
+                if parse_reply(line):
+                    raise self._out_of_step(line)
+        self._exit_status()
+
+
+class CommandModel(PointModel):
+    """The adapter for a `Command`. Each call borrows an idle copy of the program, or starts one."""
+
+    parallel = "threads"
+    fatal = (OutOfStepError, OSError)
+
+    def __init__(self, command: Command) -> None:
+        super().__init__(self._ask)
+        self._command, self._closed = command, False
+        self._idle: list[_Program] = []
+        self._running: set[_Program] = set()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CommandModel, (self._command,)
+
+    def _start(self) -> _Program:
+        if self._closed:
+            raise InterruptedError("The study has stopped.")
+        name = self._command.args[0]
+        try:
+            return _Program(self._command)
+        except OSError as error:
+            local = shutil.which(os.path.join(self._command.cwd, name)) and os.sep not in name
+            hint = f" For the file in this folder, write ./{name}." if local else ""
+            raise type(error)(f"Cannot start the command {name}: {error}.{hint}") from None
+
+    def _ask(self, point: Array) -> Any:
+        try:
+            program = self._idle.pop()
+        except IndexError:
+            program = self._start()
+            self._running.add(program)
+        try:
+            values = program.ask(point)
+            if (
+                self._shape is not None
+                and len(values) != (self._shape or (1,))[0]
+                and np.isfinite(values).all()
+            ):
+                raise program.failure(
+                    f"answered with {len(values)} numbers, not {(self._shape or (1,))[0]} as before."
+                )
+        except FailedRunError:
+            self._running.discard(program)
+            raise
+        self._idle.append(program)
+        return values[0] if len(values) == 1 else np.array(values)
+
+    def close(self, finished: bool) -> None:
+        self._closed = True
+        try:
+            for program in self._idle if finished else ():
+                program.finish()
+        finally:
+            for program in list(self._running):
+                program.kill()

@@ -1,0 +1,162 @@
+"""Models that run inside a kernel, on several threads."""
+
+import math
+import time
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._engine.models.base import Model, Outputs, Request, Shape
+from gsa_fast._engine.pace import LOCAL_SECONDS, Pace, floor_power
+from gsa_fast._engine.plan import SLAB_VALUES, Plan, padded
+from gsa_fast._engine.summing import as_nodes, make_adder
+from gsa_fast._engine.tree import Node, aligned_spans
+from gsa_fast._kernels import fused
+from gsa_fast._kernels.jit import Kernel
+from gsa_fast._kernels.lanes import LANES, aligned
+from gsa_fast._kernels.sums import Leaf
+from gsa_fast._kernels.walk import Callee, Sheet, walk_points, walk_spans
+
+_TASKS_PER_THREAD = 8
+_GUARD_VALUES = 64
+
+
+class Binding(NamedTuple):
+    """A model that is ready to be called from a kernel."""
+
+    callee: Callee
+    shape: Shape
+
+
+class CompiledModel(Model):
+    """A model with an address. `fallback` calls it from Python, for whatever a kernel cannot report."""
+
+    parallel = "kernel"
+    pace: Pace
+    fallback: Model
+    walk: Kernel = walk_points
+
+    def bind(self, request: Request) -> Binding | None:
+        """Get ready for these points, or return None to have `fallback` evaluate them."""
+        raise NotImplementedError
+
+    def guard(self) -> AbstractContextManager[list[Any]]:
+        """Return a context for each launch. If the list that it gives fills, the launch cannot be trusted."""
+        return nullcontext([])
+
+    def _scratch(self, k: int, callee: Callee, threads: int) -> Array:
+        # A model that reads past its last input meets NaN, and fails rather than reading some other number.
+        half = k * callee.width + max(_GUARD_VALUES, 2 * callee.width)
+        return aligned((threads, 2 * (-(-half // 8) * 8)), fill=np.nan)
+
+    def evaluate(self, request: Request) -> Outputs:
+        """Evaluate blocks, dividing their runs among the threads if there are too few blocks to go round."""
+        if (binding := self.bind(request)) is None:
+            return self.fallback.evaluate(request)
+        route, callee, threads = request.route, binding.callee, request.threads
+        layout = request.n_runs, request.count
+        sheet = Sheet(request.base, np.zeros((*layout, math.prod(binding.shape))), np.zeros(layout, np.int32))
+        scratch = self._scratch(route.k, callee, threads)
+        walk = self.walk.address(route, callee, sheet, (0, 0, 0, 0), scratch[0])
+        at = 0, request.first_run
+        while at[0] < request.count:
+            spans, at = self._next_spans(request, callee.width, *at)
+            reports, began = np.zeros(len(spans), np.int64), time.perf_counter()
+            with self.guard() as doubts:
+                walk_spans.each(
+                    len(spans), threads, walk, route, callee, sheet, np.array(spans), scratch, reports
+                )
+            if doubts or reports.any():
+                return self.fallback.evaluate(request)
+            self.pace.record(sum((b - a) * (d - c) for a, b, c, d in spans), time.perf_counter() - began)
+        made = request.count * (request.n_runs - request.first_run)
+        outputs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape, request.count, made)
+        self.note_statuses(sheet.status, outputs)
+        return outputs
+
+    def note_statuses(self, status: Array, outputs: Outputs) -> None:
+        """Turn the failure statuses in ``status[run, lane]`` into errors."""
+
+    def _next_spans(
+        self, request: Request, width: int, lane: int, run: int
+    ) -> tuple[list[Any], tuple[int, int]]:
+        """Return the next launch's spans (lane, lane stop, run, run stop), and the (lane, run) after it."""
+        per_block, threads = request.n_runs - request.first_run, request.threads
+        budget = min(self.pace.runs_in(LOCAL_SECONDS), (request.count - lane) * per_block)
+        share = max(
+            1, budget // (threads * _TASKS_PER_THREAD if threads > 1 else 1), min(budget, 2048) // threads
+        )
+        spans: list[tuple[int, int, int, int]] = []
+        while lane < request.count and (budget > 0 or len(spans) % threads):
+            aligned_at = (request.start + lane) % width == 0
+            if run == request.first_run and aligned_at and share >= width * per_block:
+                lanes, stop = share // (width * per_block) * width, request.n_runs
+            else:
+                lanes, stop = (
+                    width - (request.start + lane) % width,
+                    min(run + max(1, share // width), request.n_runs),
+                )
+            lanes = min(lanes, request.count - lane)
+            spans.append((lane, lane + lanes, run, stop))
+            budget -= lanes * (stop - run)
+            lane, run = (lane + lanes, request.first_run) if stop == request.n_runs else (lane, stop)
+        return spans, (lane, run)
+
+    def bound(self, k: int) -> Binding | None:
+        """Return the binding for `k` inputs, if an earlier call made one."""
+        raise NotImplementedError
+
+    def sum_blocks(
+        self, plan: Plan, start: int, stop: int, level: int, centre: Array, threads: int
+    ) -> list[Node] | None:
+        """Run leading blocks of a range in one fused pass, and return their nodes.
+
+        None means that the range does not suit it. An empty list means that its first node needs `evaluate`.
+        """
+        binding, route = self.bound(plan.route.k), plan.route
+        if binding is None or plan.transform.in_python or start == 0:
+            return None
+        callee, n_outputs = binding.callee, len(centre)
+        tile = max(callee.width, LANES)
+        stop -= (stop - start) % tile
+        size = min(1 << level, max(tile, floor_power((stop - start) // (threads * _TASKS_PER_THREAD))))
+        too_large = tile * (len(plan.inputs) + plan.n_runs * n_outputs) > SLAB_VALUES
+        too_few = stop - start < tile * (4 * threads if threads > 1 else 1)
+        if size < tile or start % tile or too_few or too_large or plan.n_terms * n_outputs > SLAB_VALUES // 4:
+            return None
+        spans = aligned_spans(start, stop, size.bit_length() - 1)
+        y = aligned((threads, plan.n_runs, tile, n_outputs))
+        space = fused.Workspace(
+            aligned((threads, len(plan.inputs), padded(tile))),
+            y,
+            y.reshape(threads, -1),
+            np.empty(y.shape[:3], np.int32),
+            self._scratch(route.k, callee, threads),
+        )
+        source, transform, sheet = (
+            plan.source(stop),
+            plan.transform,
+            Sheet(space.base[0], y[0], space.status[0]),
+        )
+        stages = fused.Stages(
+            plan.fill.address(source, 0, 0, sheet.base),
+            source,
+            transform.kernel.address(transform.tables, 0, sheet.base),
+            transform.tables,
+            self.walk.address(route, callee, sheet, (0, 0, 0, 0), space.x[0]),
+            route,
+            callee,
+        )
+        adder = make_adder(plan, Leaf(space.flat_y[0], 0, 0, 0, centre, 0, 0), stop, size, threads)
+        out, reports = np.empty((len(spans), plan.n_terms * n_outputs)), np.zeros(len(spans), np.int64)
+        began = time.perf_counter()
+        with self.guard() as doubts:
+            fused.run_nodes.each(
+                len(spans), threads, stages, adder, space, centre, np.array(spans), out, reports
+            )
+        if doubts or reports.any():
+            return [] if doubts else as_nodes(spans[: reports.argmax()], out, plan.n_terms)
+        self.pace.record((stop - start) * plan.n_runs, time.perf_counter() - began)
+        return as_nodes(spans, out, plan.n_terms)

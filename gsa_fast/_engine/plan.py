@@ -1,0 +1,116 @@
+"""What a method hands to the engine: its points, its design and its sums."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._engine.ranges import stretches
+from gsa_fast._engine.transform import Transform
+from gsa_fast._kernels.jit import Kernel
+from gsa_fast._kernels.lanes import aligned
+from gsa_fast._kernels.walk import Route, write_points
+from gsa_fast._problem.problem import Problem
+
+MOST_SUMS = 2**24
+SLAB_VALUES = 2**20  # how many base values and outputs are held at a time
+
+
+def padded(lanes: int) -> int:
+    """Return a row length that is whole cache lines, and odd in them so that rows spread over the cache."""
+    return (-(-lanes // 8) | 1) * 8 if lanes >= 8 else lanes
+
+
+def check_sums(what: str, n_terms: int, n_outputs: int = 1) -> None:
+    """Refuse a study whose sums would not fit."""
+    if n_terms * n_outputs > MOST_SUMS:
+        outputs = f" for {n_outputs:,} outputs" if n_outputs > 1 else ""
+        raise ValueError(
+            f"{what} needs {n_terms * n_outputs:,} sums{outputs}, or about "
+            f"{n_terms * n_outputs * 8 * 32 / 1e9:,.0f} GB "
+            f"over all batches. The limit is {MOST_SUMS:,} sums: use groups, fewer inputs or fewer outputs."
+        )
+
+
+class SumKernel(NamedTuple):
+    """A method's summer. See `gsa_fast._kernels.sums.Summer`."""
+
+    kernel: Kernel
+    tables: Any
+    leaf_size: int
+    scratch_size: int
+
+
+@dataclass(eq=False)
+class Plan:
+    """Everything that turns a block's index into points, and its outputs into sums."""
+
+    problem: Problem
+    route: Route
+    inputs: Array  # the model column that each base row feeds
+    fill: Kernel  # (tables, first block, count, out[base row, lane]) writes unit values
+    make_source: Callable[[int], Any]  # the tables of `fill`, good for the blocks below the argument
+    n_terms: int
+    summer: Callable[[int, Any], SumKernel]  # from the number of outputs and the tables of `fill`
+    recipe: Callable[[], "Plan"]  # builds this plan again; it is what a worker is sent
+    layout: str = ""  # a digest of the meaning of the terms, which a stored study must match
+    linked: bool = False  # the first run of each block is the last run of the block before
+    _source: tuple[int, Any] = field(default=(0, None), init=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.recipe, ()
+
+    @property
+    def n_runs(self) -> int:
+        """The runs in a block. Run r of block b has the id ``b * n_runs + r``."""
+        return len(self.route.starts) - 1
+
+    @cached_property
+    def transform(self) -> Transform:
+        return Transform(self.problem, self.inputs)
+
+    def source(self, stop: int) -> Any:
+        """Return the tables of `fill` for the blocks below `stop`."""
+        known = self._source
+        if known[0] < stop:
+            reach = max(2**14, 4 * stop)
+            known = self._source = reach, self.make_source(reach)
+        return known[1]
+
+    def slab(self, n_outputs: int = 1) -> int:
+        """Return how many blocks to hold at a time: a power of two."""
+        return 1 << max(0, (SLAB_VALUES // (len(self.inputs) + self.n_runs * n_outputs)).bit_length() - 1)
+
+    def base(self, start: int, count: int) -> Array:
+        """Return the base values of consecutive blocks, as ``base[row, :count]``."""
+        base = aligned((len(self.inputs), padded(count)))
+        self.fill(self.source(start + count), start, count, base)
+        self.transform.apply(base, count)
+        return base
+
+    def run_ids(self, blocks: Array) -> Array:
+        """Return the ids of the runs that these blocks need."""
+        ids = (blocks[:, None] * self.n_runs + np.arange(self.n_runs)).ravel()
+        return ids[(ids % self.n_runs > 0) | (ids == 0)] if self.linked else ids
+
+    def cost(self, n_blocks: int) -> int:
+        """Return the number of model runs in the first `n_blocks` blocks."""
+        return n_blocks * (self.n_runs - self.linked) + (self.linked and n_blocks > 0)
+
+    def points(self, ids: Array) -> Array:
+        """Return the point of each run, for ascending ids."""
+        blocks, runs = np.divmod(ids, self.n_runs)
+        out, x = np.empty((len(ids), self.route.k)), np.empty(self.route.k)
+        for start, stop in self._slabs(blocks):
+            low, high = np.searchsorted(blocks, (start, stop))
+            base = self.base(start, stop - start)
+            write_points(self.route, base, blocks[low:high] - start, runs[low:high], x, out[low:high])
+        return out
+
+    def _slabs(self, blocks: Array) -> Iterator[tuple[int, int]]:
+        for start, stop in stretches(blocks[np.diff(blocks, prepend=-1) > 0]).tolist():
+            for at in range(start, stop, self.slab()):
+                yield at, min(at + self.slab(), stop)

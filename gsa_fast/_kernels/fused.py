@@ -1,0 +1,62 @@
+"""The whole pass for a compiled model: points, distributions, model and sums, one cached tile at a time."""
+
+from typing import Any, NamedTuple
+
+from gsa_fast._base.checks import Array
+from gsa_fast._kernels.jit import kernel
+from gsa_fast._kernels.native import call
+from gsa_fast._kernels.quantiles import Quantiles
+from gsa_fast._kernels.sums import Adder, Leaf, add_to_node, finish_node
+from gsa_fast._kernels.walk import NEEDS_PYTHON, Callee, Route, Sheet
+
+
+class Stages(NamedTuple):
+    """The address of each stage before the sums, with its tables."""
+
+    fill: int
+    source: Any
+    transform: int
+    quantiles: Quantiles
+    walk: int
+    route: Route
+    model: Callee
+
+
+class Workspace(NamedTuple):
+    """One tile's arrays, with a leading axis for the thread."""
+
+    base: Array
+    y: Array
+    flat_y: Array
+    status: Array
+    x: Array
+
+
+@kernel
+def run_nodes(
+    task: int,
+    thread: int,
+    stages: Stages,
+    adder: Adder,
+    space: Workspace,
+    centre: Array,
+    nodes: Array,
+    out: Array,
+    reports: Array,
+) -> None:
+    """Make, run and sum the blocks of one node. A row of `nodes` holds its first block and its size."""
+    sheet = Sheet(space.base[thread], space.y[thread], space.status[thread])
+    n_runs, tile, n_outputs = sheet.y.shape
+    for done in range(0, nodes[task, 1], tile):
+        first, count = nodes[task, 0] + done, min(tile, nodes[task, 1] - done)
+        call(stages.fill, (stages.source, first, count, sheet.base))
+        call(stages.transform, (stages.quantiles, count, sheet.base))
+        ok, report = call(
+            stages.walk, (stages.route, stages.model, sheet, (0, count, 0, n_runs), space.x[thread])
+        )
+        if report or not ok:
+            reports[task] = NEEDS_PYTHON
+            return
+        leaf = Leaf(space.flat_y[thread], n_outputs, tile * n_outputs, n_runs, centre, first, 0)
+        add_to_node(adder, thread, leaf, count, done)
+    finish_node(adder, thread, out[task])

@@ -1,0 +1,31 @@
+"""Opening a stored study of any method."""
+
+from importlib import import_module
+from typing import Any
+
+from gsa_fast._engine.study import FilePath, Study, load_study
+from gsa_fast._problem.problem import Problem
+
+_CLASSES = {"sobol": ("sobol.study", "SobolStudy"), "rbd": ("rbd.study", "RbdStudy")}
+
+
+def _class_of(method: str) -> type[Study]:
+    module, name = _CLASSES[method]
+    return getattr(import_module(f"gsa_fast._methods.{module}"), name)
+
+
+def load(path: FilePath, *, problem: Problem | None = None) -> Any:
+    """Open a study that was written by ``save`` or as a checkpoint.
+
+    Parameters
+    ----------
+    path : path
+    problem : Problem, optional
+        A study file holds no code, so it cannot hold a distribution of your own making. Such a study gives
+        its result without `problem`, but needs it to make more points. It is checked against the file.
+
+    Returns
+    -------
+    SobolStudy or RbdStudy
+    """
+    return load_study(path, problem, _class_of)

@@ -1,0 +1,1 @@
+"""Variance-based indices from blocks of runs that share coordinates."""

@@ -1,0 +1,282 @@
+"""The designs: which base matrix each coordinate of each run in a block comes from."""
+
+from dataclasses import asdict, dataclass, field
+from itertools import combinations
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array, Seed
+from gsa_fast._engine.routes import RouteBuilder
+
+_MOST_MATRICES = 64
+_MOST_DISCREPANCY_WORK = 2**36
+
+
+@dataclass
+class Layout:
+    """The numbers of a block's runs, by their role. Matrix 0 is A, 1 is B, and so on."""
+
+    builder: RouteBuilder
+    whole: dict[int, int] = field(default_factory=dict)  # a matrix itself
+    stars: dict[tuple[int, int], Array] = field(
+        default_factory=dict
+    )  # (base, source): one run for each factor
+    arms: list[tuple[int, int]] = field(default_factory=list)  # the design's own stars, as opposed to extras
+    steps: list[tuple[Array, Array]] = field(default_factory=list)  # runs that differ in one factor alone
+    independent: list[int] = field(default_factory=list)  # the runs that give the mean and the variance
+
+    def add_whole(self, matrix: int) -> None:
+        self.whole[matrix] = self.builder.whole(matrix)
+        self.independent.append(self.whole[matrix])
+
+    def add_star(self, base: int, source: int) -> None:
+        self.stars[base, source] = self.builder.star(base, source)
+
+    def add_arms(self, base: int, sources: list[int]) -> None:
+        """Declare the stars on `base` as the design's own, with every step between their runs."""
+        self.arms += [(base, source) for source in sources]
+        runs = [np.array([self.whole[base]]), *(self.stars[base, source] for source in sources)]
+        self.steps += combinations(runs, 2)
+
+
+class Design:
+    """What every design tells about itself, for `k` factors and `n` blocks.
+
+    An estimator of first-order indices adds a run on B to a radial design, and second-order indices add the
+    runs BA. Name the estimator to count its runs too.
+    """
+
+    _successive: ClassVar[bool] = False  # matrix B is the next row of A
+    _linked = False
+
+    def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
+        raise NotImplementedError
+
+    def _matrices(self, k: int) -> int:
+        return 2
+
+    def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        """Return the runs, the elementary effects and the distinct coordinates."""
+        return n * (k + 1), n * k, 2 * n * k
+
+    def _checked(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        if estimator is not None:
+            from gsa_fast._methods.sobol.estimators import pair_up
+
+            pair_up(estimator, self)
+        return self._counts(checks.integer("k", k), checks.integer("n", n), estimator)
+
+    def cost(self, k: int, n: int = 1, *, estimator: str | None = None) -> int:
+        """Return the number of model runs."""
+        return self._checked(k, n, estimator)[0]
+
+    def effects(self, k: int, n: int = 1, *, estimator: str | None = None) -> int:
+        """Return the number of elementary effects: differences that bear on one total index."""
+        return self._checked(k, n, estimator)[1]
+
+    def economy(self, k: int, n: int = 1, *, estimator: str | None = None) -> float:
+        """Return the elementary effects per run."""
+        runs, effects, _ = self._checked(k, n, estimator)
+        return effects / runs
+
+    def explorativity(self, k: int, n: int = 1, *, estimator: str | None = None) -> float:
+        """Return the share of all coordinates that are distinct."""
+        runs, _, coordinates = self._checked(k, n, estimator)
+        return coordinates / (runs * k)
+
+    def points(self, k: int, n: int, *, sampler: str = "sobol", rng: Seed = None) -> Array:
+        """Return the design's points in the unit cube, of shape ``(cost(k, n), k)``."""
+        from gsa_fast._methods.sobol.study import SobolStudy
+        from gsa_fast._problem.problem import Problem
+
+        estimator = "owen" if isinstance(self, Owen) else "saltenis"
+        return SobolStudy(Problem.unit(k), estimator=estimator, design=self, sampler=sampler, rng=rng).ask(n)[
+            1
+        ]
+
+    def discrepancy(self, k: int, n: int, *, sampler: str = "unscrambled", rng: Seed = 0) -> float:
+        """Return the L2-star discrepancy of `points`. The time grows as the square of the cost."""
+        from scipy.stats import qmc
+
+        if self.cost(k, n) ** 2 * k > _MOST_DISCREPANCY_WORK:
+            most = int((_MOST_DISCREPANCY_WORK / k) ** 0.5)
+            raise ValueError(f"The design has {self.cost(k, n):,} points; at k = {k} the limit is {most:,}.")
+        return float(qmc.discrepancy(self.points(k, n, sampler=sampler, rng=rng), method="L2-star"))
+
+
+def _matrix_count(name: str, value: int, minimum: int) -> int:
+    if (count := checks.integer(name, value, minimum)) > _MOST_MATRICES:
+        raise ValueError(f"{name} must be at most {_MOST_MATRICES}, not {value}.")
+    return count
+
+
+@dataclass(frozen=True)
+class Radial(Design):
+    """A base point, and for each factor that point with the factor resampled (Saltelli and others, 2010).
+
+    Lo Piano and others call it asymmetric, or stars. It costs ``n * (resamples * k + 1)`` runs.
+
+    Parameters
+    ----------
+    resamples : int
+        The number of resample matrices.
+    on : {"A", "B"}
+        The base matrix. A takes the first dimensions of the sequence, which are the most even.
+    """
+
+    resamples: int = 1
+    on: str = "A"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "resamples", _matrix_count("resamples", self.resamples, 1))
+        checks.one_of("on", self.on, ("A", "B"))
+
+    def _matrices(self, k: int) -> int:
+        return self.resamples + 1
+
+    def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
+        base = "AB".index(self.on)
+        sources = [matrix for matrix in range(self.resamples + 1) if matrix != base]
+        layout.add_whole(base)
+        for source in sources:
+            layout.add_star(base, source)
+        if with_mirror:
+            layout.add_star(sources[0], base)
+        for source in sources if with_sources else ():
+            layout.add_whole(source)
+        layout.add_arms(base, sources)
+
+    def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        r = self.resamples
+        extra = 0 if estimator in (None, "saltenis") else r
+        return n * (r * k + 1 + extra), n * k * r * (r + 1) // 2, n * k * (r + 1)
+
+
+@dataclass(frozen=True)
+class Symmetric(Design):
+    """Each of several matrices is a base, resampled from each of the others (Lo Piano and others, 2021).
+
+    With m `matrices` it costs ``n * m * (1 + k * (m - 1))`` runs.
+    """
+
+    matrices: int = 2
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matrices", _matrix_count("matrices", self.matrices, 2))
+
+    def _matrices(self, k: int) -> int:
+        return self.matrices
+
+    def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
+        layout.add_whole(0)
+        for base in range(self.matrices):
+            sources = [matrix for matrix in range(self.matrices) if matrix != base]
+            for source in sources:
+                layout.add_star(base, source)
+            if base:
+                layout.add_whole(base)
+            layout.add_arms(base, sources)
+
+    def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        m = self.matrices
+        per_base = m - 1 if estimator == "lamboni" else m * (m - 1) // 2
+        return n * m * (1 + k * (m - 1)), n * k * m * per_base, n * k * m
+
+
+@dataclass(frozen=True)
+class Winding(Design):
+    """Winding stairs: each factor in turn moves to a new value and stays there.
+
+    Parameters
+    ----------
+    one_trajectory : bool
+        By default each block climbs from A to B, for ``n * (k + 1)`` runs. If true, each block goes on from
+        where the last one ended, for ``n * k + 1`` runs. The rows of A are then taken in shuffled order, as
+        in `Successive`.
+    """
+
+    one_trajectory: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "one_trajectory", checks.flag("one_trajectory", self.one_trajectory))
+
+    @property
+    def _linked(self) -> bool:  # type: ignore[override]
+        return self.one_trajectory
+
+    _successive = _linked  # type: ignore[assignment]
+
+    def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
+        layout.add_whole(0)
+        runs = layout.builder.stairs(1)
+        layout.steps.append((runs - 1, runs))
+
+    def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        return (n * k + 1, n * k, (n + 1) * k) if self.one_trajectory else super()._counts(k, n, estimator)
+
+
+@dataclass(frozen=True)
+class Owen(Design):
+    """Owen's three matrices: A, B, and for each factor BA and CB. It costs ``2 * n * (k + 1)`` runs."""
+
+    def _matrices(self, k: int) -> int:
+        return 3
+
+    def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
+        layout.add_whole(0)
+        layout.add_star(1, 0)
+        layout.add_star(2, 1)
+        layout.add_whole(1)
+        layout.add_arms(1, [0])
+
+    def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        return 2 * n * (k + 1), n * k, 3 * n * k
+
+
+@dataclass(frozen=True)
+class Couples(Design):
+    """For each factor a base point of its own and one step from it. It costs ``2 * n * k`` runs."""
+
+    def _matrices(self, k: int) -> int:
+        return k + 1
+
+    def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
+        builder = layout.builder
+        for factor in range(builder.n_factors):
+            layout.add_whole(factor)
+            builder.mixed(factor, builder.n_factors, builder.places_of(factor))
+        layout.steps.append((np.array(layout.independent), np.array(layout.independent) + 1))
+
+    def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        return 2 * n * k, n * k, n * k * (k + 1)
+
+
+@dataclass(frozen=True)
+class Successive(Design):
+    """Radial on A alone: each row is resampled from the next. It costs ``n * (k + 1)`` runs.
+
+    Neighbours in a Sobol' sequence are not independent, so the rows are taken in shuffled order. The last
+    row pairs with a further one rather than with the first, so that a study can grow.
+    """
+
+    _successive = True
+
+    def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
+        Radial()._lay_out(layout, False, False)
+
+    def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
+        return n * (k + 1), n * k, (n + 1) * k
+
+
+DESIGNS = {kind.__name__: kind for kind in (Radial, Symmetric, Winding, Owen, Couples, Successive)}
+
+
+def describe(design: Design) -> dict[str, Any]:
+    """Return a design as it stands in a study file."""
+    return {"kind": type(design).__name__, **asdict(design)}  # type: ignore[call-overload]
+
+
+def restore(stored: dict[str, Any]) -> Design:
+    return DESIGNS[stored["kind"]](**{name: value for name, value in stored.items() if name != "kind"})

@@ -1,0 +1,277 @@
+"""The result of a Sobol' study."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array
+from gsa_fast._engine.ledger import Snapshot
+from gsa_fast._engine.summing import block_sums
+from gsa_fast._methods.sobol.plan import SobolPlan
+from gsa_fast._results.estimates import Estimates, Formula, evaluate, is_undefined
+from gsa_fast._results.result import frozen
+from gsa_fast._results.variance import VarianceResult
+
+_INDICES = ("first_order", "total_order")
+_PAIRS = ("second_order", "pair_total")
+_FALSE_ALARMS = 0.002  # for a first order above its total, over all factors and outputs
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryEntry:
+    """The indices from the first `n` blocks."""
+
+    n: int
+    n_runs: int
+    first_order: Array | None
+    total_order: Array
+
+
+def _weighted(formula: Formula, defined: Array, sums: Array) -> dict[str, Array]:
+    """Apply a formula, and average its indices over the outputs with their variances as weights."""
+    values = {name: value[..., defined, :] for name, value in formula(sums).items()}
+    weights = values["variance"]
+    total = weights.sum(axis=-2, keepdims=True)
+    # In a resample, an output can be constant although it is not in the whole sample.
+    shares = {name: np.where(weights > 0, value * weights, 0) for name, value in values.items()}
+    means = {name: share.sum(axis=-2, keepdims=True) / total for name, share in shares.items()}
+    return means | {"mean": np.zeros_like(total), "variance": total}
+
+
+class SobolResult(VarianceResult):
+    """Sobol' indices with their intervals. Print it for a table.
+
+    Indices have shape ``(*output_shape, factors)``. They are not clipped, so one near zero can be negative.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The factors.
+    first_order : ndarray or None
+        The share of the variance that each factor causes alone. None if the estimator has totals only.
+    total_order : ndarray
+        The share that it causes alone and in any interaction.
+    second_order : ndarray or None
+        The pure interaction of each pair, without their first orders. The shape is
+        ``(*output_shape, factors, factors)``, symmetric with a NaN diagonal.
+    pair_total : ndarray or None
+        The total index of each pair taken as a group, in the same shape.
+    mean, variance : float or ndarray
+        Of the output.
+    n, n_runs, n_dropped : int
+        The blocks that were run, their model runs, and how many of the blocks were left out.
+    seed : int or None
+        As `rng`, it repeats the study. None for outputs made elsewhere.
+    estimator : str
+    design : gsa_fast.designs.Design
+    converged : bool or None
+        Whether every interval came within `tol`. None without `tol`.
+    notes : tuple of str
+    history : tuple
+        For n = 16, 32, ... up to this result's own: `n`, `n_runs`, `first_order` and `total_order`.
+    outputs : ndarray or None
+        The output of each run in order of id, if they were kept.
+    """
+
+    __module__ = "gsa_fast"
+    n: int
+    n_runs: int
+    n_dropped: int
+    seed: int | None
+    converged: bool | None
+    first_order: Any
+    total_order: Array
+    _state: Snapshot
+    _plan: SobolPlan
+    _extra_notes: list[str]
+
+    def __init__(
+        self,
+        state: Snapshot,
+        seed: int | None,
+        alerts: list[str],
+        notes: list[str],
+        converged: bool | None = None,
+        formula: Formula | None = None,
+    ) -> None:
+        plan = state.plan
+        assert isinstance(plan, SobolPlan)
+        batches = [node.sums for node in state.tree.batches(state.done.stop)]
+        estimates = Estimates(formula or plan.formula, batches)
+        centre, shape = (np.zeros(1), ()) if formula else (state.centre, state.shape)
+        super().__init__(estimates, centre, shape, alerts)
+        vars(self).update(_state=state, _plan=plan, _extra_notes=notes, seed=seed, converged=converged)
+        vars(self).update(
+            names=plan.problem.factors, estimator=plan.options.estimator, design=plan.options.design
+        )
+        vars(self).update(n=state.done.size, n_runs=plan.cost(state.done.size), n_dropped=state.n_dropped)
+        vars(self).update({name: self._index(name) for name in _INDICES})
+
+    @cached_property
+    def second_order(self) -> Any:
+        return self._index("second_order")
+
+    @cached_property
+    def pair_total(self) -> Any:
+        return self._index("pair_total")
+
+    def _arranged(self, name: str, values: Array, totals: Array | None = None) -> Array:
+        """Give fixed factors their exact zeros, and pairs their matrix. `totals` goes with "pair_total"."""
+        size, live = len(self.names), np.fromiter(self._plan.problem._live, np.intp)
+        full = np.zeros((len(values), *[size] * (2 if name in _PAIRS else 1)))
+        if name == "pair_total":  # a fixed factor adds nothing to its partner's total
+            full[:, live, :] = (self._estimates.values["total_order"] if totals is None else totals)[
+                :, :, None
+            ]
+            full += full.transpose(0, 2, 1)
+        if name in _PAIRS:
+            one, other = (live[index] for index in np.triu_indices(len(live), 1))
+            full[:, one, other] = full[:, other, one] = values
+            full[:, np.arange(size), np.arange(size)] = np.nan
+        else:
+            full[:, live] = values
+        return super()._arranged(name, full.reshape(len(full), -1)).reshape(*self._shape, *full.shape[1:])
+
+    def confidence_interval(
+        self,
+        index: str = "total_order",
+        level: float = 0.95,
+        *,
+        method: str = "batches",
+        n_resamples: int = 999,
+    ) -> tuple[Array, Array]:
+        """Return the lower and upper ends of the interval for an index, each in the index's shape.
+
+        Parameters
+        ----------
+        index : {"first_order", "total_order", "second_order", "pair_total"}
+        level : float
+        method : {"batches", "bootstrap"}
+            "batches" is Student's interval from the spread between up to 16 batches of blocks. "bootstrap"
+            is the percentile interval over resamples of blocks, as in Saltelli and others (2010). It needs
+            ``keep_outputs=True``, and is too wide for Sobol' points on a smooth model.
+        n_resamples : int
+            For the bootstrap, which is seeded by the study.
+        """
+        level = self._checked_index(index, level)
+        bounds = partial(self._bounds, level=level)
+        if checks.one_of("method", method, ("batches", "bootstrap")) == "bootstrap":
+            bounds = partial(
+                self._bootstrap, level=level, count=checks.integer("n_resamples", n_resamples, 2)
+            )
+        low, high = bounds(index)
+        with_fixed = index == "pair_total" and len(self._plan.problem._live) < len(self.names)
+        totals = bounds("total_order") if with_fixed else (None, None)
+        return self._arranged(index, low, totals[0]), self._arranged(index, high, totals[1])
+
+    def _bootstrap(self, name: str, level: float, count: int) -> tuple[Array, Array]:
+        if self._state.kept is None:
+            raise ValueError('method="bootstrap" needs the outputs. Run the study with keep_outputs=True.')
+        parts = block_sums(self._plan, *self._state.kept, self._state.centre)
+        return self._estimates.bootstrap(parts, name, level, count, self.seed or 0)
+
+    def _widest(self) -> float:
+        """Return the largest distance from an index to an end of its 95 % interval. NaN if there is none."""
+        widths = [
+            abs(end - self._estimates.values[name])[~self._undefined].ravel()
+            for name in (*_INDICES, *_PAIRS)
+            if name in self._estimates.values
+            for end in self._bounds(name, 0.95)
+        ]
+        return np.nan if self._undefined.all() else float(np.concatenate(widths).max())
+
+    @cached_property
+    def history(self) -> tuple[HistoryEntry, ...]:
+        entries = []
+        for level in range(4, (self.n - 1).bit_length()):
+            if (node := self._state.tree.prefix(level)) is not None:
+                values = evaluate(self._estimates.formula, node.sums + np.zeros_like(self._estimates.total))
+                flat = is_undefined(np.nan_to_num(self.mean).reshape(-1, 1), values["variance"])
+                indices = (
+                    frozen(self._arranged(name, np.where(flat, np.nan, values[name])))
+                    if name in values
+                    else None
+                    for name in _INDICES
+                )
+                entries.append(HistoryEntry(node.n_blocks, self._plan.cost(node.n_blocks), *indices))  # type: ignore[arg-type]
+        return (*entries, HistoryEntry(self.n, self.n_runs, self.first_order, self.total_order))
+
+    @property
+    def outputs(self) -> Array | None:
+        if self._state.kept is None:
+            return None
+        blocks, y = self._state.kept
+        rows = y.reshape(-1, *self._state.shape)
+        if not self._plan.linked:
+            return rows
+        return rows[(np.arange(len(rows)) % y.shape[1] > 0) | np.repeat(blocks == 0, y.shape[1])]
+
+    def aggregate(self) -> "SobolResult":
+        """Return one set of indices for all outputs, each weighted by its variance.
+
+        These are shares of the summed variance, so the outputs should be in the same units. The result has
+        intervals and a history of its own, and no mean.
+        """
+        if not self._shape:
+            return self
+        formula = partial(_weighted, self._estimates.formula, ~self._undefined)
+        notes = [*self._alerts, *self._extra_notes]
+        result = SobolResult(self._state, self.seed, [], notes, self.converged, formula)
+        vars(result).update(mean=np.float64(np.nan))
+        return result
+
+    def _contradictions(self) -> Array:
+        """Return where the first order exceeds the total by more than noise, as ``[output, live factor]``."""
+        if "excess" not in self._estimates.values:
+            return np.zeros((1, len(self._plan.problem._live)), bool)
+        excess = self._estimates.values["excess"]
+        margin = self._estimates.half_width("excess", 1 - 2 * _FALSE_ALARMS / excess.size)
+        return (excess > margin + 1e-9) & ~self._undefined[:, None]
+
+    def _remarks(self) -> Iterator[str]:
+        yield from self._extra_notes
+        yield from super()._remarks()
+        if (above := self._contradictions()).any():
+            names = self._factors_named(self._arranged("excess", above.astype(float)) > 0)
+            yield (
+                f"first_order exceeds total_order by more than noise for {names}. Raise n, and check that "
+                "the model gives the same output for the same point."
+            )
+
+    def _title(self) -> str:
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        spread = (
+            ""
+            if self._shape or np.isnan(self.mean)
+            else f"; mean {self.mean:.6g}, variance {self.variance:.6g}"
+        )
+        return (
+            f"Sobol' indices from {self.n_runs:,} runs (n = {self.n:,}, "
+            f"{self._plan.options.estimator}{seed}){spread}"
+        )
+
+    def _measures(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in _INDICES if name in self._estimates.values}
+
+    def _pairs(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in _PAIRS if name in self._estimates.values}
+
+    def _facts(self) -> dict[str, Any]:
+        absent = dict.fromkeys(name for name in (*_INDICES, *_PAIRS) if name not in self._estimates.values)
+        names = "mean", "variance", "n", "n_runs", "n_dropped", "seed", "estimator", "converged"
+        return absent | {name: getattr(self, name) for name in names}
+
+    def to_salib(self) -> dict[str, Any]:
+        """Return SALib's keys: S1, ST and S2, each with a ``_conf``, half the 95 % interval's width."""
+        converted: dict[str, Any] = {"names": list(self.names)}
+        for key, name in {"S1": "first_order", "ST": "total_order", "S2": "second_order"}.items():
+            if name in self._estimates.values:
+                low, high = self.confidence_interval(name)
+                hidden = np.tri(len(self.names), dtype=bool) if key == "S2" else False
+                converted[key] = np.where(hidden, np.nan, getattr(self, name))
+                converted[f"{key}_conf"] = np.where(hidden, np.nan, (high - low) / 2)
+        return converted

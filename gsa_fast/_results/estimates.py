@@ -1,0 +1,118 @@
+"""From the sums of batches to estimates, with intervals from the jackknife or the bootstrap."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+
+# From sums[..., term, output], whose first term counts blocks, to values[..., output, position] by name.
+Formula: TypeAlias = Callable[[Array], dict[str, Array]]
+
+_GROUP_VALUES = 2**20
+MOST_BOOTSTRAP_VALUES = 2**28
+_ROUNDING = 8 * np.finfo(float).eps
+_SMALLEST_VARIANCE = 1e-290
+
+
+@lru_cache(maxsize=256)
+def student_quantile(degrees: int, probability: float) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, probability))
+
+
+def is_undefined(mean: Array, variance: Array) -> Array:
+    """Tell which outputs have no variance to share out: none beyond rounding, or none that a float holds."""
+    with np.errstate(all="ignore"):
+        return ~(
+            (variance > _SMALLEST_VARIANCE)
+            & (np.sqrt(variance) > _ROUNDING * abs(mean))
+            & (variance < np.inf)
+        )
+
+
+def evaluate(formula: Formula, sums: Array) -> dict[str, Array]:
+    """Apply a formula. Division by a variance of zero is expected, and is reported elsewhere."""
+    with np.errstate(all="ignore"):
+        return formula(sums)
+
+
+class Estimates:
+    """A formula's values on all batches, and their standard errors.
+
+    Scrambled Sobol' points are more even than random ones, and a bootstrap of single blocks is blind to that.
+    Each batch is itself an evenly spread set of points, so the spread between batches reflects the gain.
+    """
+
+    def __init__(self, formula: Formula, batches: Sequence[Array]) -> None:
+        self.formula = formula
+        self.batches = [sums for sums in batches if sums[0, 0] > 0]
+        with np.errstate(all="ignore"):
+            self.total = sum(self.batches[1:], self.batches[0])
+        self.values = evaluate(formula, self.total)
+
+    @cached_property
+    def errors(self) -> dict[str, Array]:
+        """The standard errors, by the jackknife for groups of unequal size (Busing and others, 1999)."""
+        count = len(self.batches)
+        if count < 2:
+            return {name: np.full_like(value, np.nan) for name, value in self.values.items()}
+        # With h = n / (size of the batch), each batch gives (h - 1) * (estimate - estimate without it).
+        ratios = self.total[0, 0] / np.array([sums[0, 0] for sums in self.batches])
+        weights = np.stack([(ratios - 1) / ratios, np.ones(count)])
+        moments = {name: np.zeros((3, value.size)) for name, value in self.values.items()}
+        step = max(1, _GROUP_VALUES // self.total.size)
+        with np.errstate(all="ignore"):
+            for at in range(0, count, step):
+                group = slice(at, at + step)
+                for name, without in self.formula(self.total - np.array(self.batches[group])).items():
+                    change = (self.values[name] - without).reshape(len(without), -1)
+                    moments[name][:2] += np.einsum("wb,bv->wv", weights[:, group], change)
+                    moments[name][2] += np.einsum("b,bv,bv->v", ratios[group] - 1, change, change)
+            errors, spread = {}, (1 / (ratios - 1)).sum()
+            for name, (centre, plain, squares) in moments.items():
+                variance = (squares - 2 * centre * plain + centre**2 * spread) / count
+                errors[name] = np.sqrt(np.maximum(variance, 0)).reshape(self.values[name].shape)
+        return errors
+
+    def half_width(self, name: str, level: float) -> Array:
+        """Return the half-width of Student's interval."""
+        return student_quantile(max(1, len(self.batches) - 1), (1 + level) / 2) * self.errors[name]
+
+    def bootstrap(
+        self, blocks: Iterable[Array], name: str, level: float, n_resamples: int, seed: int
+    ) -> tuple[Array, Array]:
+        """Return the percentile interval over resamples, from ``sums[block, term, output]`` in parts."""
+        if (size := n_resamples * self.total.size) > MOST_BOOTSTRAP_VALUES:
+            raise ValueError(
+                f"{n_resamples:,} resamples of these sums take {size * 8 / 1e9:.1f} GB; the limit is "
+                f"{MOST_BOOTSTRAP_VALUES * 8 / 1e9:.1f} GB. Lower n_resamples, or use the default intervals."
+            )
+        rng, left = np.random.default_rng(seed), int(self.total[0, 0])
+        draws, resampled = np.full(n_resamples, left), np.zeros((n_resamples, self.total.size))
+        seen, scale = np.zeros(self.total.size), np.zeros(self.total.size)
+        for part in blocks:
+            part = part[part[:, 0, 0] > 0].reshape(-1, self.total.size)
+            if 0 < len(part) <= left:
+                # Sharing the draws out part by part is the same as drawing from all blocks at once.
+                here = rng.binomial(draws, len(part) / left)
+                cells = np.repeat(np.arange(n_resamples) * len(part), here) + rng.integers(
+                    len(part), size=here.sum()
+                )
+                resampled += (
+                    np.bincount(cells, minlength=n_resamples * len(part)).reshape(n_resamples, -1) @ part
+                )
+                draws, left, seen, scale = (
+                    draws - here,
+                    left - len(part),
+                    seen + part.sum(0),
+                    scale + abs(part).sum(0),
+                )
+        if left or (abs(seen - self.total.ravel()) > 1e-9 * scale).any():
+            raise ValueError("The outputs have changed since they were analysed. Analyse them again.")
+        values = evaluate(self.formula, resampled.reshape(n_resamples, *self.total.shape))[name]
+        low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return low, high

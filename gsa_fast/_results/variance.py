@@ -1,0 +1,117 @@
+"""The base of results whose indices are shares of the output's variance, estimated from batches of blocks."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import listing, warn
+from gsa_fast._results.estimates import Estimates, is_undefined
+from gsa_fast._results.result import Result, frozen
+
+_ROUGH_VARIANCE = 0.3  # the relative half-width beyond which intervals are not to be relied on
+
+
+class VarianceResult(Result):
+    """A result with `mean`, `variance`, `notes` and intervals. It cannot be changed.
+
+    The formula of `estimates` gives "mean" (measured from `centre`), "variance" and the indices. A subclass
+    sets its own attributes with ``vars(self).update``.
+
+    Parameters
+    ----------
+    alerts : list of str
+        Notes that are also given as warnings, by `_warn`.
+    """
+
+    mean: Any
+    variance: Any
+
+    def __init__(
+        self, estimates: Estimates, centre: Array, shape: tuple[int, ...], alerts: list[str]
+    ) -> None:
+        mean, variance = estimates.values["mean"][:, 0] + centre, estimates.values["variance"][:, 0]
+        undefined = is_undefined(mean, variance)
+        self._estimates: Estimates
+        self._shape: tuple[int, ...]
+        self._undefined: Array
+        self._alerts: list[str]
+        vars(self).update(_estimates=estimates, _shape=shape, _undefined=undefined, _alerts=list(alerts))
+        vars(self).update(mean=frozen(mean.reshape(shape))[()], variance=frozen(variance.reshape(shape))[()])
+        huge = ~np.isfinite(variance)
+        for which, why in (
+            (undefined & ~huge, "constant over these runs (or varies by less than rounding, or than 1e-145)"),
+            (huge, "too large to square (rescale it to below 1e150)"),
+        ):
+            if which.any():
+                self._alerts.append(f"{self._outputs_named(which)} is {why}, so its indices are NaN.")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed.")
+
+    def _warn(self) -> None:
+        for alert in self._alerts:
+            warn(alert)
+
+    def _outputs_named(self, which: Array) -> str:
+        if not self._shape:
+            return "The output"
+        places = np.argwhere(which.reshape(self._shape)).tolist()
+        return f"Output {listing(place[0] if len(place) == 1 else tuple(place) for place in places)}"
+
+    def _arranged(self, name: str, values: Array) -> Array:
+        """Turn a formula's ``values[output, position]`` into the public array, with NaN where undefined."""
+        values = np.where(self._undefined[:, None] | np.isinf(values), np.nan, values)
+        return values.reshape(*self._shape, -1)
+
+    def _index(self, name: str) -> Any:
+        """Return the public array of an index, or None if the formula has no such index."""
+        values = self._estimates.values.get(name)
+        return None if values is None else frozen(self._arranged(name, values))
+
+    def _bounds(self, name: str, level: float) -> tuple[Array, Array]:
+        """Return the interval of an index, as the formula arranges it."""
+        values, half = self._estimates.values[name], self._estimates.half_width(name, level)
+        with np.errstate(invalid="ignore"):
+            return values - half, values + half
+
+    def _checked_index(self, index: str, level: float) -> float:
+        checks.one_of("index", index, [*self._measures(), *self._pairs()])
+        return checks.between("level", level, 0, 1)
+
+    def confidence_interval(self, index: str, level: float = 0.95) -> tuple[Array, Array]:
+        """Return the lower and upper ends of the interval for an index, from the spread between batches."""
+        low, high = self._bounds(index, self._checked_index(index, level))
+        return self._arranged(index, low), self._arranged(index, high)
+
+    def _interval(self, measure: str) -> tuple[Array, Array]:
+        return self.confidence_interval(measure)
+
+    def _factors_named(self, which: Array) -> str:
+        """List the factors for which ``which[..., factor]`` holds in any output."""
+        names = listing(np.array(self.names, object)[which.reshape(-1, len(self.names)).any(axis=0)])
+        return f"{names} (in some outputs)" if np.prod(self._shape) > 1 else names
+
+    def _remarks(self) -> Iterator[str]:
+        """Yield the notes that are no warnings."""
+        if len(self._estimates.batches) < 2:
+            yield "One block is too few for intervals."
+        rough = self._estimates.half_width("variance", 0.95)[:, 0] > _ROUGH_VARIANCE * np.ravel(self.variance)
+        if (rough := rough & ~self._undefined).any():
+            yield (
+                f"{self._outputs_named(rough)} has a variance that is itself uncertain by over "
+                f"{_ROUGH_VARIANCE:.0%}, so the intervals may be too narrow. "
+                "Raise n, or transform a heavy-tailed output."
+            )
+        for name in self._measures():
+            undecided = self._undecided(name)
+            if undecided is not None and undecided.any():
+                yield f"{name} cannot be told from zero for {self._factors_named(undecided)}."
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """What a reader of these indices should know."""
+        return (*self._alerts, *self._remarks())
