@@ -79,22 +79,6 @@ def _gather(
 
 
 @helper
-def _project(block: Array, basis: Basis, sign: float, even: Array, odd: Array, sums: Array) -> None:
-    """Add a block's products with ``even * cos + sign * odd * sin`` of the angle from its middle."""
-    for degree in range(0, DEGREE, 4):
-        a = b = c = d = 0.0
-        for i in range(len(block)):
-            a += block[i] * basis.powers[degree, i]
-            b += block[i] * basis.powers[degree + 1, i]
-            c += block[i] * basis.powers[degree + 2, i]
-            d += block[i] * basis.powers[degree + 3, i]
-        for m in range(len(sums)):
-            cosine = a * basis.series[degree, m] + c * basis.series[degree + 2, m]
-            sine = b * basis.series[degree + 1, m] + d * basis.series[degree + 3, m]
-            sums[m] += even[m] * cosine + sign * odd[m] * sine
-
-
-@helper
 def _power(sums: Array) -> float:
     power = 0.0
     for m in range(len(sums)):
@@ -134,12 +118,27 @@ def variance_parts(
     run, mean = 0, 0.0
     for b in range(len(basis.phases)):
         run, mean = _gather(values, rows, ties, b * len(block), run, mean, block)
-        _project(block, basis, -1.0, basis.phases[b, 0], basis.phases[b, 1], cosines)
-        if wanted[0] and len(ties) == 0:
+        for side in range(2 if wanted[0] and len(ties) == 0 else 1):
             # EASI's zigzag order gives the same cosines, and sines of the values with alternating signs.
-            for i in range(len(block)):
-                block[i] *= 1 - 2 * ((b * len(block) + i) & 1)
-            _project(block, basis, 1.0, basis.phases[b, 1], basis.phases[b, 0], sines)
+            for i in range(len(block) * side):
+                block[i] = -block[i] if (b * len(block) + i) & 1 else block[i]
+            sums, sign = (sines, 1.0) if side else (cosines, -1.0)
+            even, odd = basis.phases[b, side], basis.phases[b, 1 - side]
+            # This stays here: a helper is compiled without the flags that let its sums vectorize.
+            for degree in range(0, DEGREE, 4):
+                powers, series = basis.powers[degree:], basis.series[degree:]
+                s0 = s1 = s2 = s3 = 0.0
+                for i in range(len(block)):
+                    s0 += block[i] * powers[0, i]
+                    s1 += block[i] * powers[1, i]
+                    s2 += block[i] * powers[2, i]
+                    s3 += block[i] * powers[3, i]
+                for m in range(len(sums)):
+                    cosine, sine = (
+                        s0 * series[0, m] + s2 * series[2, m],
+                        s1 * series[1, m] + s3 * series[3, m],
+                    )
+                    sums[m] += even[m] * cosine + sign * odd[m] * sine
     out[output, job, 0] = _power(cosines[: basis.harmonics]) * 2 / n
     out[output, job, 1] = _power(cosines[basis.harmonics :]) * 2 / n
     out[output, job, 2] = _power(sines) * 2 / n

@@ -1,7 +1,8 @@
 """Orders of rows: by the values of a column, or at random.
 
-A column is sorted as one array of 64-bit words, each the leading bits of a value above its row number.
-NumPy sorts such words several times faster than it computes an `argsort`.
+A column is sorted as one array of 64-bit words, each the leading 33 bits of a value above its row number, in
+three passes of a radix sort. Values that share those bits are then sorted by the other 31 in the same way,
+so the time is linear in n whatever the values.
 """
 
 import numpy as np
@@ -11,68 +12,100 @@ from gsa_fast._kernels.bits import random_word
 from gsa_fast._kernels.jit import helper, kernel
 
 ROWS_PER_TASK = 512
-_MAGNITUDE = 2**63 - 1
+PASSES, DIGITS = 3, 2048
+_DIGIT_BITS, _ROW_BITS = 11, 31
+_ROW = 2**_ROW_BITS - 1
+_SIGN = -(2**63)
+_SHORT = 48  # runs up to this long are sorted by insertion
 
 
 @helper
 def _key(bits: int) -> int:
-    """Map the bits of a float to an integer in the same order. Both zeros give 0."""
-    return bits if bits >= 0 else -(bits & _MAGNITUDE)
+    """Map the bits of a float to bits that are in the same order when unsigned. The two zeros agree."""
+    return (bits if bits >= 0 else -(bits & ~_SIGN)) ^ _SIGN
+
+
+@helper
+def _digit(word: int, place: int) -> int:
+    return (word >> (_ROW_BITS + place * _DIGIT_BITS)) & (DIGITS - 1)
+
+
+@helper
+def _radix_sort(words: Array, spare: Array, counts: Array) -> None:
+    """Sort `words` by what lies above the row numbers."""
+    for place in range(PASSES):
+        for digit in range(DIGITS):
+            counts[place, digit] = 0
+    for i in range(len(words)):
+        for place in range(PASSES):
+            counts[place, _digit(words[i], place)] += 1
+    for place in range(PASSES):
+        source, target = (spare, words) if place == 1 else (words, spare)
+        starts, total = counts[place], 0
+        for digit in range(DIGITS):
+            starts[digit], total = total, total + starts[digit]
+        for i in range(len(words)):
+            digit = _digit(source[i], place)
+            target[starts[digit]] = source[i]
+            starts[digit] += 1
+    for i in range(len(words)):
+        words[i] = spare[i]
+
+
+@helper
+def _insertion_sort(words: Array) -> None:
+    for i in range(1, len(words)):
+        word, at = words[i], i
+        while at > 0 and words[at - 1] > word:
+            words[at] = words[at - 1]
+            at -= 1
+        words[at] = word
 
 
 @kernel
-def pack(task: int, thread: int, bits: Array, steps: tuple[int, int], row_mask: int, words: Array) -> None:
+def pack(task: int, thread: int, bits: Array, steps: tuple[int, int], words: Array) -> None:
     """Fill a stretch of `words` (columns, n) from a flat table with `steps` between rows and columns."""
     start = task * ROWS_PER_TASK
     for column in range(words.shape[0]):
         for row in range(start, min(start + ROWS_PER_TASK, words.shape[1])):
             key = _key(bits[np.uint64(row * steps[0] + column * steps[1])])
-            words[column, np.uint64(row)] = (key & ~row_mask) | row
+            words[column, np.uint64(row)] = (key & ~_ROW) | row
 
 
 @kernel
-def unpack(
+def sort(
     column: int,
     thread: int,
     bits: Array,
     steps: tuple[int, int],
-    row_mask: int,
     words: Array,
+    scratch: tuple[Array, Array],
     order: Array,
-    distinct: Array,
+    fresh: Array,
 ) -> None:
-    """Turn a column's sorted words into its `order`, and count its `distinct` values.
-
-    Values that share their leading bits are put right by insertion, and their words become their full
-    keys. Afterwards neighbouring words are equal just where the values are. The count is 0 if the
-    insertion would take more than linear time.
-    """
-    keys, rows, n = words[column], order[column], words.shape[1]
-    shared = 0
-    for i in range(n):
-        rows[i] = keys[i] & row_mask
-    for i in range(n - 1):
-        shared += ((keys[i] ^ keys[i + 1]) & ~row_mask) == 0
-    count, moves, start = n, 0, 0
-    while shared and start < n:
+    """Sort a column's words into its `order`. Clear `fresh` where a value repeats the one before it."""
+    own, n, spare, counts = words[column], words.shape[1], scratch[0][thread], scratch[1][thread]
+    _radix_sort(own, spare, counts)
+    start = 0
+    while start < n - 1:
         stop = start + 1
-        while stop < n and ((keys[stop] ^ keys[start]) & ~row_mask) == 0:
+        while stop < n and (own[stop] ^ own[start]) & ~_ROW == 0:
             stop += 1
         if stop - start > 1:
-            for i in range(start, stop):
-                row, at = rows[i], i
-                key = _key(bits[np.int64(row) * steps[0] + column * steps[1]])
-                while at > start and keys[at - 1] > key:
-                    keys[at], rows[at] = keys[at - 1], rows[at - 1]
-                    at -= 1
-                keys[at], rows[at] = key, row
-                count -= at > start and keys[at - 1] == key
-                moves += i - at
-                if moves > 8 * n:
-                    distinct[column] = 0
-                    return
+            run, falls = own[start:stop], False
+            for i in range(len(run)):
+                row = run[i] & _ROW
+                run[i] = ((_key(bits[row * steps[0] + column * steps[1]]) & _ROW) << _ROW_BITS) | row
+                falls |= i > 0 and run[i] < run[i - 1]
+            if falls and len(run) > _SHORT:
+                _radix_sort(run, spare, counts)
+            elif falls:
+                _insertion_sort(run)
+            for i in range(1, len(run)):
+                fresh[column, start + i] = (run[i] ^ run[i - 1]) > _ROW
         start = stop
-    distinct[column] = count
+    for i in range(n):
+        order[column, i] = own[i] & _ROW
 
 
 @kernel

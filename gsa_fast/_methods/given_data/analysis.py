@@ -10,7 +10,7 @@ from gsa_fast._base.errors import listing
 from gsa_fast._kernels.jit import team_size
 from gsa_fast._methods.given_data import distances, first_order
 from gsa_fast._methods.given_data.estimation import Findings, Request, estimate, uncertainties
-from gsa_fast._methods.given_data.inputs import Resolution
+from gsa_fast._methods.given_data.inputs import FLOOR_LEVEL, Resolution
 from gsa_fast._methods.given_data.outputs import checked_moment
 from gsa_fast._methods.given_data.result import GivenDataResult, by_measure
 from gsa_fast._methods.given_data.table import Table, read_table
@@ -161,6 +161,8 @@ def _notes(table: Table, request: Request, found: Findings) -> tuple[str, ...]:
             "indices are unreliable."
             + ("" if request.ranks else " Outliers do not upset ranks=True or the measure 'delta'."),
         )
+    if (by_chance := round(len(table.names) * (1 - FLOOR_LEVEL))) > 1:
+        notes += (f"Among {len(table.names):,} inputs, about {by_chance:,} pass a noise floor by chance.",)
     if request.moment > 1 and not set(request.measures).isdisjoint(distances.MEASURES):
         notes += (f"moment={request.moment} applies to first-order indices, not to distances.",)
     return notes

@@ -16,7 +16,7 @@ from gsa_fast._methods.given_data.outputs import in_row_order
 from gsa_fast._methods.given_data.sorting import Sorted, class_edges, distinct, run_jobs
 
 MEASURES = ("delta", "kolmogorov", "kuiper")
-WIGGLE = 0.75  # over the root of a class's size; noise alone spans about 1.25
+WIGGLE = 0.9  # over the root of a class's size; noise alone spans about 1.25
 
 
 def _measure(

@@ -145,7 +145,9 @@ class GivenDataResult(TableResult):
             )
         reach = stdtrit(self.resamples - 1, (1 + level) / 2) * self._errors[measure]
         low, high = value - reach, np.minimum(value + reach + self._shortfalls[measure], 1)
-        return (np.maximum(low, 0) if measure in distances.MEASURES else low), high
+        if measure in distances.MEASURES:  # near 0 a distance is too skewed for its standard error to decide
+            low = np.where(self._undecided(measure), 0, np.maximum(low, 0))
+        return low, high
 
     def to_salib(self) -> dict[str, Any]:
         """Return a dict with the keys of SALib's ``delta`` and ``rbd_fast`` analyses.

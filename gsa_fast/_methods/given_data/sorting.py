@@ -1,7 +1,6 @@
 """Sorting columns, and dividing the sorted rows into classes that never split a tie."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from gsa_fast._kernels.jit import Kernel
 
 BLOCK = 2**20  # values that are worked on at a time
 _LAUNCH = 2**25  # rows that one launch may visit, so that Ctrl-C is answered
-_WORTH_THREADS = 2**18
+_IN_CACHE = 2**18
 NO_TIES = np.empty((0, 2), dtype=np.int64)
 
 
@@ -40,29 +39,18 @@ def sort_columns(table: Array, threads: int) -> Sorted:
     steps = (k, 1) if table.flags.c_contiguous else (1, n)
     bits = table.ravel(order="K").view(np.int64)
     bits.flags.writeable = False
-    row_mask = (1 << n.bit_length()) - 1
-    width = min(k, max(BLOCK // n, threads, min(8, k // 4)))  # 8 columns of a row share a cache line
+    width = min(k, max(_IN_CACHE // n, threads, min(8, k // 4)))  # 8 columns of a row share a cache line
     found = Sorted(np.empty((k, n), dtype=np.uint32), {})
-    space = np.empty((width, n), dtype=np.int64)
-    with ThreadPoolExecutor(threads) as pool:
-        for first in range(0, k, width):
-            words, order = space[: k - first], found.order[first : first + width]
-            args = bits[first * steps[1] :], steps, row_mask, words
-            ordering.pack.each(-(-n // ordering.ROWS_PER_TASK), threads, *args)
-            if threads > 1 and words.size >= _WORTH_THREADS:
-                list(pool.map(np.ndarray.sort, np.array_split(words, threads)))
-            else:
-                words.sort()
-            distinct = np.empty(len(words), dtype=np.int64)
-            ordering.unpack.each(len(words), threads, *args, order, distinct)
-            for j in np.flatnonzero(distinct < n).tolist():
-                values = words[j]
-                if distinct[j] == 0:
-                    order[j] = np.argsort(table[:, first + j])
-                    values = table[order[j], first + j]
-                levels = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
-                if len(levels) <= n:
-                    found.levels[first + j] = levels
+    space, sorters = np.empty((width, n), dtype=np.int64), min(threads, width)
+    counts = np.empty((sorters, ordering.PASSES, ordering.DIGITS), dtype=np.uint32)
+    scratch = np.empty((sorters, n), dtype=np.int64), counts
+    for first in range(0, k, width):
+        words = space[: k - first]
+        args, fresh = (bits[first * steps[1] :], steps, words), np.ones((len(words), n + 1), dtype=bool)
+        ordering.pack.each(-(-n // ordering.ROWS_PER_TASK), threads, *args)
+        ordering.sort.each(len(words), sorters, *args, scratch, found.order[first : first + width], fresh)
+        for j in np.flatnonzero(~fresh.all(axis=1)).tolist():
+            found.levels[first + j] = np.flatnonzero(fresh[j])
     return found
 
 
@@ -82,7 +70,7 @@ def class_edges(n: int, count: int, levels: Array | None = None) -> Array:
     before = levels[np.searchsorted(levels, edges, side="right") - 1]
     after = levels[np.searchsorted(levels, edges)]
     nearer = np.where(2 * edges + lower > before + after, after, before)
-    long = np.flatnonzero(2 * count * np.diff(levels) >= n)
+    long = np.flatnonzero(np.diff(levels) >= max(2, n / (2 * count)))
     return np.unique(np.concatenate([nearer, levels[long], levels[long + 1]]))
 
 

@@ -37,8 +37,8 @@ class Table(NamedTuple):
         which = "the output"
         if self.output_shape:
             places = [p[0] if len(p) == 1 else tuple(p) for p in np.argwhere(self.shaped(where)).tolist()]
-            labels = [repr(self.output_names[p]) for p in places] if self.output_names else places
-            which = f"output {listing(labels)}"
+            named = [repr(name) for name, own in zip(self.output_names or (), where, strict=False) if own]
+            which = f"output {listing(named or places)}"
         note = f"{what} NaN for {which}: {reason}."
         warn(note)
         return (note,)
@@ -47,7 +47,9 @@ class Table(NamedTuple):
 def _named_columns(data: Any) -> list[tuple[Any, Any]] | None:
     """Return the labels and columns of a DataFrame, a mapping or a structured array."""
     if isinstance(data, Mapping) or hasattr(data, "iloc"):
-        return [(data.name or "x1", data)] if getattr(data, "ndim", 2) == 1 else list(data.items())
+        if getattr(data, "ndim", 2) == 1:
+            return [("x1" if data.name is None else data.name, data)]
+        return list(data.items())
     fields = getattr(getattr(data, "dtype", None), "names", None) or getattr(data, "columns", None)
     return None if fields is None else [(field, data[field]) for field in fields]
 
@@ -179,7 +181,7 @@ def _complete_rows(x: Array, y: Array, names: tuple[str, ...], on_failure: str) 
     """Return the rows to keep, or None if that is all of them."""
     if all(math.isfinite(table.min()) and math.isfinite(table.max()) for table in (x, y)):
         return None
-    keep = np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1)
+    keep = np.asarray(np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1))
     if on_failure == "drop":
         return keep
     row = int(keep.argmin())
@@ -227,8 +229,9 @@ def read_table(x: Any, y: Any, names: Any, on_failure: str) -> Table:
     outputs, output_names = _outputs(y)
     (n, k), shape = inputs.shape, outputs.shape[1:]
     if len(outputs) != n:
-        hint = " Rows are runs: transpose x." if k == len(outputs) else ""
-        hint = hint or (" Rows are runs: transpose y." if n in shape else "")
+        hint = ""
+        if k == len(outputs) > n or n in shape:
+            hint = f" Rows are runs: transpose {'x' if k == len(outputs) > n else 'y'}."
         raise ValueError(f"x has {n:,} rows but y has {len(outputs):,}.{hint}")
     _check_size(n)
     if not outputs.size:

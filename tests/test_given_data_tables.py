@@ -1,0 +1,285 @@
+"""What given data accepts and refuses, and how its results are shown and exported."""
+
+import json
+import pickle
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import gsa_fast as gsa
+from gsa_fast import plots
+
+FIRST = ("cosi", "easi", "correlation_ratio")
+ALL = (*FIRST, "delta", "kolmogorov", "kuiper")
+X = np.random.default_rng(0).random((500, 3))
+Y = X[:, 0] + 2 * X[:, 1]
+X.flags.writeable = Y.flags.writeable = False
+FRAME = pd.DataFrame(X, columns=list("abc"))
+both = pytest.mark.parametrize("method", [gsa.given_data, gsa.cusunoro])
+
+
+@pytest.fixture(autouse=True)
+def _figures():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def test_every_form_of_table_gives_the_same():
+    expected = gsa.given_data(X, Y, names=list("abc"), rng=0).to_dict()
+    records = FRAME.to_records(index=False)
+    for x, y in [
+        (FRAME, pd.Series(Y)),
+        (FRAME.assign(y=Y), "y"),
+        (FRAME.to_dict("list"), list(Y)),
+        (records, Y),
+    ]:
+        assert gsa.given_data(x, y, rng=0).to_dict() == expected
+    for x in (X.tolist(), X.astype(object), np.repeat(X, 2, axis=1)[:, ::2], X.astype(">f8"), np.ma.array(X)):
+        assert gsa.given_data(x, Y, names=list("abc"), rng=0).to_dict() == expected
+    assert gsa.given_data(FRAME["b"], Y).names == ("b",)
+    assert gsa.given_data(pd.DataFrame(X)[0], Y).names == ("0",)
+    assert gsa.given_data(X, Y[:, None])["delta"].shape == (1, 3)
+
+
+def test_categories_have_no_order_and_each_is_a_class():
+    rng = np.random.default_rng(0)
+    code, effect = rng.integers(60, size=4000), rng.normal(size=60)
+    y = effect[code] + rng.normal(size=4000)
+    text = [f"kind {c}" for c in code]
+    table = {"text": text, "category": pd.Categorical(rng.permutation(60)[code]), "pandas": pd.Series(text)}
+    found = gsa.given_data(table, y, measures=ALL, rng=0)
+    between = pd.Series(y).groupby(code).transform("mean").var() / y.var(ddof=1)
+    for name in FIRST:
+        np.testing.assert_allclose(found.raw[name], between, rtol=1e-12)
+    for name in ALL:
+        np.testing.assert_allclose(found[name], found[name][0], rtol=1e-12)
+        assert np.ptp(found.noise_floor[name]) == 0
+    assert gsa.given_data(list(zip(text, y, strict=True)), y).raw["cosi"][0] == found.raw["cosi"][0]
+    assert "Categories have no order" in gsa.cusunoro(table, y).notes[0]
+
+
+def test_dates_flags_and_ordered_categories_are_numbers():
+    rank = X[:, 1].argsort().argsort()
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(rank, unit="D")
+    frame = pd.DataFrame(
+        {"date": dates, "zoned": dates.tz_localize("UTC"), "nullable": pd.array(rank, "Int64")}
+    )
+    frame["ordered"] = pd.Categorical(rank, ordered=True)
+    assert (gsa.given_data(frame, Y)["cosi"] == gsa.given_data(X, Y)["cosi"][1]).all()
+    assert gsa.given_data(X > 0.5, Y)["cosi"][1] == pytest.approx(0.6, abs=0.06)
+
+
+def test_a_discrete_input_in_sorted_rows_shows_no_false_effect():
+    found = gsa.given_data(np.c_[X[:, 2] > 0.5, np.maximum(X[:, 2], 0.8)][Y.argsort()], np.sort(Y), rng=0)
+    assert all((found[name] <= found.noise_floor[name]).all() for name in found)
+
+
+def test_constant_inputs_get_zero_and_constant_outputs_nan():
+    x, y = (
+        np.c_[X[:, :2], np.full(500, 9.81)],
+        np.c_[X[:, 1], X[:, :2].mean(axis=1), X[:, 0], np.full(500, 0.1)],
+    )
+    with pytest.warns(gsa.GsaWarning, match="NaN for output 3: it is constant") as caught:
+        found = gsa.given_data(x, y, measures=ALL, resamples=10)
+    assert len(caught) == 1 and "'x3'" in found.notes[1]
+    np.testing.assert_allclose(found["cosi"][:, 0], [0, 0.5, 1, np.nan], atol=0.06)
+    for name in ALL:
+        assert (found[name][:3, 2] == 0).all() and np.isnan(found[name][3]).all()
+        assert np.isfinite(found.confidence_interval(name)).all(axis=(0, 2)).tolist() == [True] * 3 + [False]
+    with pytest.warns(gsa.GsaWarning, match="NaN for output 3"):
+        curves = gsa.cusunoro(x, y).curves
+    assert (curves[:3, 2] == 0).all() and np.isnan(curves[3]).all()
+
+
+def test_a_constant_power_spoils_first_order_alone():
+    y = np.where(X[:, 0] > np.median(X[:, 0]), 0.1, 0.7)
+    with pytest.warns(gsa.GsaWarning, match="centred power 2 is constant"):
+        found = gsa.given_data(X, y, moment=2)
+    assert np.isnan(found["cosi"]).all() and found["delta"][0] > 0.45
+
+
+@both
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda at: (X, np.where(at, np.nan, Y)),
+        lambda at: (X, np.c_[Y, np.where(at, -np.inf, Y)]),
+        lambda at: (X, np.where(at, None, Y).tolist()),
+        lambda at: (X, np.ma.array(Y, mask=at)),
+        lambda at: (np.ma.array(X, mask=np.c_[at, at, at]), Y),
+        lambda at: (FRAME.assign(c=FRAME["c"].astype("Float64").mask(at)), Y),
+        lambda at: (FRAME.assign(c=(FRAME["c"] > 0.5).astype("boolean").mask(at)), Y),
+        lambda at: (FRAME.assign(c=np.where(at, None, np.where(X[:, 2] > 0.5, "u", "v"))), Y),
+        lambda at: (FRAME.assign(c=FRAME["c"].round().astype("category").mask(at)), Y),
+        lambda at: (FRAME.assign(c=pd.to_datetime(FRAME["c"] * 1e18).mask(at)), Y),
+    ],
+)
+def test_missing_values_follow_on_failure(method, spoil):
+    at = np.isin(np.arange(500), [7, 90])
+    with pytest.raises(gsa.FailedRunError, match=r"2 of 500 rows.*row 7.*on_failure") as caught:
+        method(*spoil(at))
+    assert caught.value.run_id == 7 and caught.value.point.shape == (3,)
+    with pytest.warns(gsa.GsaWarning, match="2 of 500 rows.*conditional"):
+        found = method(*spoil(at), on_failure="drop").to_dict()
+    key = "cosi" if method is gsa.given_data else "peak"
+    assert (found["n"], found["n_dropped"]) == (498, 2)
+    assert np.ravel(found[key])[0] == method(X[~at], Y[~at]).to_dict()[key][0]
+
+
+@both
+@pytest.mark.parametrize(
+    ("x", "y", "options", "error", "words"),
+    [
+        (X[:19], Y[:19], {}, ValueError, "Too few rows: 19"),
+        (X[:0], Y[:0], {}, ValueError, "Too few rows: 0"),
+        (X, Y * np.nan, {"on_failure": "drop"}, ValueError, "Too few rows: 0 after leaving out 500"),
+        (X.T, Y, {}, ValueError, "transpose x"),
+        (X, X.T, {}, ValueError, "transpose y"),
+        (X, Y[1:], {}, ValueError, "500 rows but y has 499"),
+        (X[:, :0], Y, {}, ValueError, "x has no columns"),
+        (X, X[:, :0], {}, ValueError, "y has no outputs"),
+        (X[..., None], Y, {}, ValueError, "rows, inputs"),
+        ([[1, 2], [3]], Y, {}, ValueError, "same length"),
+        ({"a": Y, "b": Y[1:]}, Y, {}, ValueError, "'b' of x has 499 rows"),
+        (X, 1.0, {}, ValueError, "one row for each run"),
+        (X * 1j, Y, {}, TypeError, "real numbers"),
+        (X, ["a"] * 500, {}, TypeError, "real numbers"),
+        (X, pd.Series(["a"] * 500), {}, TypeError, "categories"),
+        ({"a": ["n/a", *Y[1:]]}, Y, {}, TypeError, "'a' of x mixes text"),
+        (FRAME.assign(run=[f"r{i}" for i in range(500)]), Y, {}, ValueError, "'run' has 500 categories"),
+        (FRAME, pd.Series(Y)[::-1], {}, ValueError, "different orders"),
+        (FRAME.assign(dose=Y), "doze", {}, ValueError, "Did you mean 'dose'"),
+        (X, "dose", {}, TypeError, "DataFrame"),
+        (X, Y, {"names": ["a", "b"]}, ValueError, "2 names for 3"),
+        (X, Y, {"names": "abc"}, TypeError, "list"),
+        (X, Y, {"names": ["a", "b", "a"]}, ValueError, "repeated: 'a'"),
+        (X, Y, {"moment": 0}, ValueError, "moment"),
+        (X, Y, {"moment": 101}, ValueError, "at most 100"),
+        (X, Y, {"moment": 1.5}, TypeError, "moment"),
+        (X, Y, {"ranks": "no"}, TypeError, "ranks"),
+        (X, Y, {"workers": 0}, ValueError, "workers"),
+        (X, Y, {"on_failure": "skip"}, ValueError, "on_failure"),
+    ],
+)
+def test_bad_tables(method, x, y, options, error, words):
+    with pytest.raises(error, match=words):
+        method(x, y, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"measures": ["detla"]}, "Did you mean 'delta'"),
+        ({"measures": []}, "empty"),
+        ({"harmonics": 125}, "at most 124"),
+        ({"classes": 251}, "at most 250"),
+        ({"classes": 1}, "at least 2"),
+        ({"resamples": 3}, "at least 10"),
+        ({"correct_bias": "yes"}, "correct_bias"),
+    ],
+)
+def test_bad_options(options, words):
+    with pytest.raises(ValueError, match=words):
+        gsa.given_data(X, Y, **options)
+
+
+@pytest.mark.parametrize("n", [20, 21, 500])
+@pytest.mark.parametrize("finest", [False, True])
+def test_the_limits_of_resolution_work(n, finest):
+    options = {"harmonics": (n - 1) // 4, "classes": n // 2} if finest else {"harmonics": 1, "classes": 2}
+    found = gsa.given_data(X[:n], Y[:n], measures=ALL, resamples=10, rng=0, **options)
+    for name in ALL:
+        assert np.isfinite(found.confidence_interval(name)).all() and found.raw[name].argmax() == 1
+
+
+def test_too_many_points_of_curves_are_refused():
+    with pytest.raises(ValueError, match="GB"):
+        gsa.cusunoro(np.zeros((1024, 1000)), np.zeros((1024, 1000)))
+
+
+def test_exports():
+    found = gsa.given_data(FRAME, pd.DataFrame({"sum": Y, "last": X[:, 2]}), resamples=10, rng=0)
+    low, high = found.confidence_interval("delta")
+    plain = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert plain["delta"] == found["delta"].tolist() and plain["delta_low"] == low.tolist()
+    assert plain["cosi_noise_floor"] == found.noise_floor["cosi"].tolist()
+    assert plain["raw"]["cosi"] == found.raw["cosi"].tolist() and plain["output_names"] == ["sum", "last"]
+    assert found.to_pandas().loc[("last", "c"), "cosi"] == found["cosi"][1, 2]
+    assert found.to_xarray()["delta_high"].sel(output="sum", factor="b") == high[0, 1]
+    salib = found.to_salib()
+    assert (salib["S1"] == found["cosi"]).all() and (salib["delta_raw_conf"] == (high - low) / 2).all()
+    assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
+    assert "delta" in found and "easi" not in found.noise_floor and not found["delta"].flags.writeable
+
+
+def test_exports_of_curves():
+    found = gsa.cusunoro(FRAME, pd.DataFrame({"sum": Y, "last": X[:, 2]}), points=11)
+    assert json.loads(json.dumps(found.to_dict()))["curves"] == found.curves.tolist()
+    assert found.to_pandas().loc[0.5, ("last", "c")] == found.curves[1, 2, 5]
+    assert found.to_xarray()["curves"].sel(output="sum", factor="b", u=0.5) == found.curves[0, 1, 5]
+    assert list(gsa.cusunoro(FRAME, Y).to_pandas()) == ["a", "b", "c"]
+
+
+def test_what_was_not_asked_for_says_how_to_get_it():
+    found = gsa.given_data(X, Y)
+    with pytest.raises(KeyError, match="measures argument"):
+        found["kuiper"]
+    with pytest.raises(ValueError, match="resamples=100"):
+        found.confidence_interval("delta")
+    assert np.isnan(found.to_salib()["S1_conf"]).all()
+
+
+@both
+def test_the_table_marks_what_is_under_its_floor(method):
+    found = method(X, Y, names=["<b>", "two", "unused"], **({"rng": 0} if method is gsa.given_data else {}))
+    assert [line.split()[0] for line in str(found).splitlines() if "*" in line] == ["unused", "*"]
+    assert "&lt;b&gt;" in found._repr_html_()
+
+
+def test_bars_show_the_leading_inputs_and_their_floors():
+    x = np.c_[np.random.default_rng(1).random((500, 297)), X]
+    found = gsa.given_data(x, Y, names=[*map(str, range(298)), r"$\bad{$", "c"], rng=0)
+    assert "about 3 pass a noise floor by chance" in found.notes[0]
+    ax = found.plot(measures="delta", top=5)
+    ax.figure.canvas.draw()
+    assert [bar.get_width() for bar in ax.patches] == sorted(found["delta"], reverse=True)[:5]
+    assert ax.collections[0].get_segments()[0][0, 0] == found.noise_floor["delta"][298]
+    assert ax.get_yticklabels()[0].get_text() == r"\$\bad{\$" and "5 leading" in ax.get_title("left")
+
+
+def test_series_and_curves_are_lines():
+    y = pd.DataFrame({"$p": X[:, 0], "q": Y})
+    found, curves = gsa.given_data(X, y, resamples=10), gsa.cusunoro(X, y, names=["a", "_b", "c"])
+    ax = plt.subplots()[1]
+    assert plots.given_data(found, ax, measures="delta", times=[1, 5]) is ax
+    assert ax.lines[0].get_xydata().tolist() == [[1, found["delta"][0, 0]], [5, found["delta"][1, 0]]]
+    assert len(found.plot(output="q").patches) == 6
+    ax = curves.plot(output="q")
+    ax.figure.canvas.draw()
+    assert (ax.lines[0].get_ydata() == curves.curves[1, 1]).all()
+    assert ax.get_legend().get_texts()[0].get_text() == "_b"
+    for call, words in [
+        (curves.plot, "Choose one"),
+        (lambda: found.plot(output="r"), "no output named"),
+        (lambda: found.plot(times=[1]), "times must"),
+        (lambda: found.plot(measures=found.measures), "one measure"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            call()
+    with pytest.raises(TypeError, match="cusunoro"):
+        plots.cusunoro(found)
+
+
+def test_the_radionuclide_example(tmp_path, capsys):
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "radionuclide.py"))
+    example["main"](tmp_path / "dose.png")
+    _, *times, fixable = capsys.readouterr().out.splitlines()
+    assert all(line.split()[1] == "velocity_1," for line in times)
+    assert "retard_Np_1" not in times[0] and "retard_Np_1" in times[-2]  # neptunium arrives late
+    assert "containment" in fixable and "stream" not in fixable
+    assert (tmp_path / "dose.png").read_bytes().startswith(b"\x89PNG")
