@@ -1,1 +1,7 @@
 """Plots of results. Each takes optional matplotlib axes, and returns the axes that it drew on."""
+
+from gsa_fast.plots._curves import convergence, error_against_cost, over_time
+from gsa_fast.plots._given_data import cusunoro, given_data
+from gsa_fast.plots._indices import indices, pairs
+
+__all__ = ["convergence", "cusunoro", "error_against_cost", "given_data", "indices", "over_time", "pairs"]

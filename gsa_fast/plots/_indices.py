@@ -1,0 +1,162 @@
+"""Plots of one output: a bar for each factor, and a square for each pair."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._results.result import Result
+from gsa_fast.plots import _style
+from gsa_fast.plots._curves import over_time
+from gsa_fast.plots._measures import checked_result, one_measure
+
+_MOST_BARS = 60
+_MOST_NAMED_SQUARES = 50
+_MOST_NUMBERED_SQUARES = 10
+
+
+def indices(
+    result: Result,
+    ax: Any = None,
+    *,
+    measures: str | Sequence[str] | None = None,
+    output: int | tuple[int, ...] | None = None,
+    top: int | None = 20,
+) -> Any:
+    """Draw each factor's indices with their 95 % intervals, largest first.
+
+    Up to 60 factors get named bars. More are drawn as curves against their rank. A series of outputs is
+    drawn by `over_time`, unless `output` chooses one.
+
+    Parameters
+    ----------
+    result : result
+        Any result with a value for each factor.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+    measures : str or sequence of str, optional
+        Such as "total_order". By default, all that the result has.
+    output : int or tuple of int, optional
+        The position of the output to draw.
+    top : int or None
+        The most factors to draw. None draws all.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    available = checked_result(result)._measures()
+    asked = available if measures is None else [measures] if isinstance(measures, str) else measures
+    if not (chosen := {name: available[one_measure(name, available)] for name in asked}):
+        raise ValueError("measures is empty.")
+    shape, leader = result._output_shape, one_measure(None, chosen)
+    if output is None and len(shape) == 1 and shape[0] > 1:
+        return over_time(result, ax, measure=leader, top=top)
+    at = _style.one_output(shape, output)
+    shown = _style.leading(chosen[leader][at], top)
+    as_bars = len(shown) <= _MOST_BARS
+    ax = _style.axes(ax, (7.2, max(2.6, 1.3 + len(shown) * (0.1 + 0.08 * len(chosen))) if as_bars else 4.0))
+    handles, words, with_intervals = [], list(map(_style.measure_label, chosen)), False
+    for position, (name, values) in enumerate(chosen.items()):
+        ends = [end[at][shown] for end in result._interval(name) or ()]
+        with_intervals |= bool(ends)
+        colour = _style.colour(list(available).index(name))
+        if as_bars:
+            handles.append(_bars(ax, values[at][shown], ends, colour, position, len(chosen)))
+        else:
+            handles.append(_ranked(ax, values[at][shown], ends, colour))
+    if as_bars:
+        undefined = np.where(np.isnan(chosen[leader][at]), " (undefined)", "")
+        ax.set_yticks(np.arange(len(shown)), [_style.label(result.names[j]) + undefined[j] for j in shown])
+        ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel="index")
+        ax.axvline(0, color=_style.GREY, linewidth=0.8)
+    else:
+        ax.set(xscale="log", xlabel=f"factor's rank by {_style.measure_label(leader)}", ylabel="index")
+    _style.legend(ax, handles, words, outside=True)
+    what = "indices with 95 % intervals" if with_intervals else "indices"
+    _style.title(ax, what, _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
+    return ax
+
+
+def _bars(ax: Any, values: Array, ends: list[Array], colour: str, position: int, count: int) -> Any:
+    thickness = 0.8 / count
+    places = np.arange(len(values)) - 0.4 + (position + 0.5) * thickness
+    bars = ax.barh(places, values, thickness, color=colour)
+    if ends:
+        ax.hlines(places, *ends, color="black", linewidth=1.2)
+    return bars
+
+
+def _ranked(ax: Any, values: Array, ends: list[Array], colour: str) -> Any:
+    ranks = np.arange(1, len(values) + 1)
+    if ends:
+        ax.fill_between(ranks, *ends, color=colour, alpha=0.2, linewidth=0)
+    return ax.plot(ranks, values, color=colour, linewidth=1.2)[0]
+
+
+def pairs(
+    result: Result,
+    ax: Any = None,
+    *,
+    measure: str | None = None,
+    output: int | tuple[int, ...] | None = None,
+    top: int | None = 20,
+) -> Any:
+    """Draw the indices of pairs as a heat map. Negative estimates, which are noise, are orange.
+
+    Parameters
+    ----------
+    result : result
+        One computed with ``second_order=True`` or ``pair_totals=True``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+    measure : {"second_order", "pair_total"}, optional
+        By default the first that the result has.
+    output : int or tuple of int, optional
+        The position of the output to draw, if there are several.
+    top : int or None
+        The most factors to draw, those in the strongest pairs. None draws all.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    available = checked_result(result)._pairs()
+    if not available or len(result.names) < 2:
+        raise ValueError("This result has no indices of pairs. They need two factors and second_order=True.")
+    measure = one_measure(measure, available)
+    at = _style.one_output(result._output_shape, output)
+    shown = np.sort(_style.leading(np.fmax.reduce(available[measure][at]), top))
+    values = available[measure][at][np.ix_(shown, shown)]
+    ax = _style.axes(ax, (6.4, 5.2))
+    from matplotlib.colors import LinearSegmentedColormap
+
+    colours = LinearSegmentedColormap.from_list("pairs", [_style.colour(3), "white", _style.colour(0)])
+    largest = np.abs(np.nan_to_num(values)).max() or 1.0
+    image = ax.imshow(values, colours.with_extremes(bad="0.85"), vmin=-largest, vmax=largest)
+    bar = ax.figure.colorbar(image, ax=ax, label=_style.measure_label(measure))
+    bar.ax.set_ylim(min(np.nan_to_num(values).min(), 0), largest)
+    if len(shown) <= _MOST_NAMED_SQUARES:
+        names, size = [_style.label(result.names[j]) for j in shown], min(10, 220 / len(shown))
+        slant = (
+            {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+            if len(shown) <= 20
+            else {"rotation": 90}
+        )
+        ax.set_xticks(range(len(shown)), names, fontsize=size, **slant)
+        ax.set_yticks(range(len(shown)), names, fontsize=size)
+    else:
+        ax.set(xlabel="position among the factors shown", ylabel="position among the factors shown")
+    if len(shown) <= _MOST_NUMBERED_SQUARES:
+        _number_squares(ax, values, largest)
+    _style.title(ax, "pairs", _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
+    return ax
+
+
+def _number_squares(ax: Any, values: Array, largest: float) -> None:
+    digits = 3 if len(values) <= 6 else 2
+    for row, column in np.argwhere(~np.isnan(values)):
+        value = values[row, column]
+        ink = "white" if abs(value) > 0.7 * largest else "black"
+        ax.text(column, row, f"{value:z.{digits}f}", ha="center", va="center", color=ink, fontsize="small")
