@@ -4,6 +4,7 @@ import csv
 import io
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,14 +14,17 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 import gsa_fast as gsa
-from gsa_fast._files.body import _plain_numbers
+from gsa_fast._files import reader, text
 from gsa_fast._files.cells import as_number
+from gsa_fast._files.options import TableOptions
 from gsa_fast._files.reader import read_table
+from gsa_fast._files.scan import scan
 from gsa_fast._files.writer import CsvWriter
 
 quick = settings(derandomize=True, deadline=None, max_examples=200)
 SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parent / "data" / "problems").iterdir())]
 PIECES = [*"\n\n\n,,;\t \"#'.-e01=[]{}", "1.5", "2,5", "nan", "name", "low", "high", "y", "é", "\r", "sep=;"]
+ROW_PIECES = [*"|||| \t#ab1-é", "2.5", "nan", "1D3", "```"]
 
 
 @pytest.fixture(scope="module")
@@ -73,23 +77,45 @@ def test_what_is_written_comes_back(path, names, data):
     ["=A1", "+x", "-x", "@x", "\tx", " x ", "1e5", "1-2", "nan", "TRUE", "MARCH1", "'a'", "#x", "a\nb,c"],
 )
 def test_names_stay_text(path, name):
-    path.write_text(text := written([name, "y"], ([1.5], [2.5])))
-    cell = next(csv.reader(io.StringIO(text)))[0]
+    path.write_text(content := written([name, "y"], ([1.5], [2.5])))
+    cell = next(csv.reader(io.StringIO(content)))[0]
     assert cell.startswith("'")
     assert read_table(path).names == (name, "y")
 
 
 @quick
 @given(
-    st.lists(st.sampled_from([*"0123456789.-+eD ", "nan", "NaN", "null"]), min_size=1, max_size=6).map(
+    st.lists(st.sampled_from([*"0123456789.,-+eD []t", "nan", "NaN", "null"]), min_size=1, max_size=6).map(
         "".join
     )
 )
 @example("-nan")
 def test_the_fast_parser_agrees_with_the_careful_one(cell):
-    fast = _plain_numbers(f"1;{cell}\n", ";", None, 2)
-    if fast is not None:
-        assert_array_equal(fast, [[1, as_number(cell.strip(), None)]])
+    for decimal in ".,":
+        if (fast := scan(f"1;{cell}\n", ";", decimal, 2)) is not None:
+            assert len(fast.values) == 2
+            assert fast.texts == [cell] or fast.values[1] == as_number(cell.strip(), decimal)
+
+
+@settings(quick, max_examples=100)
+@given(st.lists(st.sampled_from(ROW_PIECES), max_size=9).map("".join), st.sampled_from(",; "))
+def test_a_row_reads_the_same_deep_in_a_file_as_at_its_start(path, row, delimiter):
+    path.write_text(("a|b\n" + "1.5|2\n" * 9 + f"{row}\n3|4\n").replace("|", delimiter), encoding="utf-8")
+
+    def outcome():
+        try:
+            table = read_table(path, TableOptions(delimiter, "."))
+        except ValueError as error:
+            return str(error)
+        return repr([table.lines, list(table._gaps), *map(table.categories, range(table.width))])
+
+    careful = outcome()
+    with patch.multiple(text, _READ=6), patch.multiple(reader, _head=first_lines):
+        assert outcome() == careful
+
+
+def first_lines(pieces, header):
+    return text.Chunk(1, "".join(next(pieces).text for _ in range(9)))
 
 
 @quick
@@ -138,8 +164,8 @@ def use_table(path):
 @pytest.mark.filterwarnings("ignore::gsa_fast.GsaWarning")
 @quick
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
-def test_any_text_gives_a_result_or_a_message(path, text):
-    path.write_bytes(text.encode())
+def test_any_text_gives_a_result_or_a_message(path, content):
+    path.write_bytes(content.encode())
     read_every_way(path)
 
 

@@ -1,17 +1,12 @@
-"""The rows of a table, gathered into one array.
-
-A stretch of plain numbers goes whole through orjson's parser, which rounds correctly and is several times
-as fast as NumPy's. JSON's grammar is strict, so whatever else a stretch holds sends it cell by cell.
-"""
+"""The rows of a table, gathered into one array."""
 
 import re
-import struct
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
-import orjson
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
@@ -19,43 +14,18 @@ from gsa_fast._files.cells import as_number, folded, kind_of, unmarked
 from gsa_fast._files.layout import Layout
 from gsa_fast._files.options import WHITESPACE
 from gsa_fast._files.records import Record, split
+from gsa_fast._files.scan import Scan, scan
 from gsa_fast._files.table import Table, Words
 from gsa_fast._files.text import Chunk, fault
 
 MOST_CELLS = 2**29
 MOST_UNWRITTEN_CELLS = 2**24  # those that blank and short rows stand for
+_FEWEST_ROWS = 8  # for which a column at once is faster than cell by cell
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _FAILURE = re.compile(
     r"(?i)\b(error|fail|abort|crash|fault|killed|time.?out|exception|traceback"
     r"|(di|con)verge|invalid|singular|no solution)"
 )
-
-
-def _plain_numbers(text: str, delimiter: str, decimal: str | None, width: int) -> Array | None:
-    """Parse lines that each hold `width` numbers, or return None if there is anything else."""
-    sign = decimal or "."
-    if not text.isascii() or sign == delimiter:
-        return None
-    data, separator = text.encode(), delimiter.encode()
-    digits = f"0123456789+-eEdD{sign}{' ' * (delimiter != WHITESPACE)}".encode()
-    frame = data.translate(None, digits)
-    if b"n" in frame or b"N" in frame:
-        data = data.replace(b"nan", b"null").replace(b"NaN", b"null")
-        frame = data.replace(b"null", b"").translate(None, digits)
-    rows = len(frame) // width
-    if frame != (separator * (width - 1) + b"\n") * rows:
-        return None
-    to_json = bytes.maketrans(f"\n{delimiter}{sign}dD".encode(), b",,.ee")
-    try:
-        values = orjson.loads(b"[%b]" % data[:-1].translate(to_json))
-    except orjson.JSONDecodeError:
-        return None
-    if len(values) != rows * width:
-        return None
-    try:
-        return np.frombuffer(struct.pack(f"{len(values)}d", *values)).reshape(rows, width)
-    except struct.error:
-        return np.array(values, dtype=float).reshape(rows, width)
 
 
 class Body:
@@ -71,23 +41,37 @@ class Body:
         self.lines, self.gaps = array("q"), array("q")
         self.unwritten = 0
         self.filled = np.zeros(self.width, dtype=bool)
-        self.words: dict[int, tuple[array[int], array[int], dict[str, int]]] = {}
+        self.words: dict[int, tuple[array[int], array[int], dict[str, int]]] = defaultdict(
+            lambda: (array("q"), array("q"), {})
+        )
         self.repeats: list[int] = []
 
     def add_text(self, chunk: Chunk, delimiter: str) -> None:
         """Take whole lines of text."""
-        if chunk.line < self.layout.start:
-            self.add_records(split(self.name, chunk, delimiter))
-            return
-        block = _plain_numbers(chunk.text, delimiter, self.decimal, self.width)
-        if block is None and delimiter == WHITESPACE and chunk.text.isascii():
-            tidy = "\n".join([" ".join(line.split()) for line in chunk.text.split("\n")])
-            block = _plain_numbers(tidy, delimiter, self.decimal, self.width)
-        if block is None:
+        found = None
+        if chunk.line > max(self.layout.start - 1, self.layout.units or 0) and '"' not in chunk.text:
+            found = self._scan_rows(chunk.text, delimiter)
+            if found is None and delimiter == WHITESPACE and chunk.text.isascii():
+                tidy = "\n".join([" ".join(line.split()) for line in chunk.text.split("\n")])
+                found = self._scan_rows(tidy, delimiter)
+        if found is None:
             self.add_records(split(self.name, chunk, delimiter))
         else:
-            self.filled[:] = True
-            self._append(np.arange(chunk.line, chunk.line + len(block)), block)
+            self._append(chunk.line + np.arange(len(found.values) // self.width), found)
+
+    def _scan_rows(self, text: str, delimiter: str) -> Scan | None:
+        """Parse lines at once, unless one may be something other than a row, such as a comment."""
+        if (found := scan(text, delimiter, self.decimal or ".", self.width)) is None or not found.texts:
+            return found
+        if delimiter == WHITESPACE and any(cell.split() != [cell] for cell in set(found.texts)):
+            return None
+        texts = list(map(str.strip, found.texts))
+        firsts = set(compress(texts, (found.odd % self.width == 0).tolist()))
+        if any(cell.startswith(("#", "```")) or [cell] == self.names[:1] for cell in firsts):
+            return None
+        if "" in firsts and np.bincount(found.odd // self.width).max() == self.width:
+            return None
+        return found._replace(texts=texts)
 
     def add_records(self, records: Iterable[Record]) -> None:
         """Take rows of cells."""
@@ -105,7 +89,7 @@ class Body:
                 lines.append(line)
                 rows.append(cells if len(cells) == self.width else self._fitted(record))
         if rows:
-            self._append(np.array(lines), self._block(list(chain.from_iterable(rows))))
+            self._append(np.array(lines), self._scan_cells(list(chain.from_iterable(rows))))
 
     def _is_remark(self, cells: list[str]) -> bool:
         """Whether a line that starts with # is a comment, rather than a row with a label such as #12."""
@@ -136,42 +120,45 @@ class Body:
         self._count_unwritten(line, max(self.width - len(cells), 0))
         return cells[: self.width] + [""] * (self.width - len(cells))
 
-    def _plain(self, cells: list[str]) -> Array | None:
-        block = _plain_numbers("\n".join([cell or "nan" for cell in cells]) + "\n", ";", self.decimal, 1)
-        return block[:, 0] if block is not None and len(block) == len(cells) else None
+    def _scan_cells(self, cells: list[str]) -> Scan:
+        """Parse the cells of whole rows: all at once, or else column by column."""
 
-    def _block(self, cells: list[str]) -> Array:
-        """Convert the cells of whole rows. Columns with text are set aside, so the rest go at once."""
-        width = self.width
-        for column in np.flatnonzero(~self.filled).tolist():
-            self.filled[column] = any(cells[column::width])
-        others = cells.copy()
-        for column in self.words:
-            others[column::width] = ["0"] * (len(cells) // width)
-        plain = self._plain(others)
-        block = (np.empty(len(cells)) if plain is None else plain.copy()).reshape(-1, width)
-        for column in range(width) if plain is None else self.words:
-            block[:, column] = self._column(column, cells[column::width])
-        return block
+        def attempt(part: list[str]) -> Scan | None:
+            found = scan("\0".join(part) + "\n", "\0", self.decimal or ".", len(part))
+            return found if found is not None and len(found.values) == len(part) else None
 
-    def _column(self, column: int, cells: list[str]) -> Array:
-        if (plain := self._plain(cells)) is not None:
-            return plain
-        parsed = {cell: as_number(cell, self.decimal) for cell in dict.fromkeys(cells)}
-        values = [parsed[cell] for cell in cells]
-        if None in parsed.values():
-            rows, codes, labels = self.words.setdefault(column, (array("q"), array("q"), {}))
-            for row, (cell, value) in enumerate(zip(cells, values, strict=True), len(self.lines)):
-                if value is None:
-                    rows.append(row)
-                    codes.append(labels.setdefault(cell, len(labels)))
-        return np.array(values, dtype=float)
+        if (whole := attempt(cells)) is not None:
+            return whole
+        values, odd = np.zeros(len(cells)), np.ones(len(cells), dtype=bool)
+        for column in range(self.width if len(cells) > _FEWEST_ROWS * self.width else 0):
+            if (found := attempt(cells[column :: self.width])) is not None:
+                values[column :: self.width] = found.values
+                odd[column :: self.width] = np.isin(np.arange(len(found.values)), found.odd)
+        return Scan(values, np.flatnonzero(odd), list(compress(cells, odd.tolist())))
 
-    def _append(self, lines: Array, block: Array) -> None:
-        if (len(self.lines) + len(block)) * self.width > MOST_CELLS:
+    def _append(self, lines: Array, found: Scan) -> None:
+        if (len(self.lines) + len(lines)) * self.width > MOST_CELLS:
             raise fault(self.name, int(lines[0]), f"a table may have at most {MOST_CELLS:,} cells.")
+        values, odd, texts = found
+        if texts:
+            parsed = {cell: as_number(cell, self.decimal) for cell in set(texts)}
+            numbers = list(map(parsed.__getitem__, texts))
+            values[odd] = np.array(numbers, dtype=float)
+            if None in parsed.values():
+                self._keep_words(odd, texts, np.array([number is None for number in numbers]))
+        if not self.filled.all():
+            empty = odd[[not cell for cell in texts]] % self.width
+            self.filled |= np.bincount(empty, minlength=self.width) < len(lines)
         self.lines.frombytes(lines.astype(np.int64).tobytes())
-        self.values += block.tobytes()
+        self.values += values.data
+
+    def _keep_words(self, odd: Array, texts: list[str], is_word: Array) -> None:
+        rows, columns = np.divmod(odd[is_word] + len(self.lines) * self.width, self.width)
+        words = compress(texts, is_word.tolist())
+        for row, column, word in zip(rows.tolist(), columns.tolist(), words, strict=True):
+            at, codes, labels = self.words[column]
+            at.append(row)
+            codes.append(labels.setdefault(word, len(labels)))
 
     def _refuse_totals(self) -> None:
         for rows, codes, labels in self.words.values():

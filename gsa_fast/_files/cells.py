@@ -11,6 +11,7 @@ _MISSING = re.compile(
 )
 # These stand for a missing value among numbers, but are labels like any other among words.
 _NO_VALUE = re.compile(r"(?i)none|missing|fail(ed|ure)?|-+|[?.\N{EN DASH}\N{EM DASH}]")
+_PLAIN = re.compile(r"[-+]?\d*+\.?\d++([eE][-+]?\d++)?")
 _EXPONENT = r"(?:[edq](?P<power>[-+]?\d+))?"
 _NOTATIONS = {
     None: re.compile(rf"(?i)(?P<digits>[-+]?(?:\d+(?:\.\d*)?|\.\d+)){_EXPONENT}"),
@@ -35,6 +36,8 @@ def as_number(cell: str, decimal: str | None) -> float | None:
         if any(c.isdigit() and not c.isdecimal() for c in cell):  # 10 with a raised 3 is not 103
             return None
         cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    if decimal != "," and _PLAIN.fullmatch(cell):
+        return float(cell)
     if match := _NOTATIONS[decimal].fullmatch(cell) or (decimal != "," and _BARE_EXPONENT.fullmatch(cell)):
         return float(f"{match['digits'].translate(_TO_PLAIN[decimal or '.'])}e{match['power'] or 0}")
     if _INFINITY.fullmatch(cell):

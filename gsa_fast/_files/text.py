@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, NamedTuple, TypeAlias
 
+import numpy as np
+
 Path: TypeAlias = "str | os.PathLike[str]"
 
 LONGEST_LINE = 2**24
@@ -103,6 +105,11 @@ def _undecodable(name: str, line: int, encoding: str, error: UnicodeError) -> Va
     )
 
 
+def _count_lines(text: str) -> int:
+    """Count newlines, several times as fast as ``str.count``."""
+    return int(np.count_nonzero(np.frombuffer(text.encode(errors="surrogatepass"), np.uint8) == ord("\n")))
+
+
 def chunks(source: Source, encoding: str | None) -> Iterator[Chunk]:
     """Decode a text file piece by piece. A piece does not end inside quotes, unless they never close."""
     encoding = _encoding(source.head, encoding)
@@ -126,5 +133,5 @@ def chunks(source: Source, encoding: str | None) -> Iterator[Chunk]:
             raise fault(source.name, line, f"a line may have at most {LONGEST_LINE:,} characters.")
         if end and not ('"' in text and text.count('"', 0, end) % 2 and end < _LONGEST_QUOTE):
             yield Chunk(line, text[:end])
-            line, text = line + text.count("\n"), text[end:]
+            line, text = line + _count_lines(text), text[end:]
         data = source.stream.read(_READ)
