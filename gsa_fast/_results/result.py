@@ -33,6 +33,7 @@ def plain(value: Any) -> Any:
 class Result:
     """Printing and export. A subclass says what it holds through the underscored hooks."""
 
+    _ROW = "factor"  # what each of the names stands for
     names: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -102,10 +103,10 @@ class Result:
     def to_xarray(self) -> Any:
         """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and, for pairs, ``other``."""
         xarray = optional("xarray", "xarray")
-        dims = (*tables.output_axes(self._output_shape), "factor")
+        dims = (*tables.output_axes(self._output_shape), self._ROW)
         data = {name: (dims, values) for name, values in self._columns(self._measures())}
         data |= {name: ((*dims, "other"), values) for name, values in self._columns(self._pairs())}
-        coords = {dim: list(self.names) for dim in (("factor", "other") if self._pairs() else ("factor",))}
+        coords = {dim: list(self.names) for dim in ((self._ROW, "other") if self._pairs() else (self._ROW,))}
         attrs = {
             key: int(value) if isinstance(value, bool) else value
             for key, value in self._facts().items()

@@ -18,7 +18,7 @@ MOST_OUTPUTS = 4
 _LEGEND = "* cannot be told from zero"
 
 
-class _Table(NamedTuple):
+class Table(NamedTuple):
     caption: str
     rows: list[list[str]]  # the header comes first
     footer: str
@@ -40,7 +40,7 @@ def long_form(result: Result, pairs: bool = False) -> tuple[dict[str, Array], di
     where = np.triu_indices(len(names), 1) if pairs else (np.arange(len(names)),)
     *outputs, row = np.indices((*shape, len(where[0]))).reshape(len(shape) + 1, -1)
     labels = dict(zip(output_axes(shape), outputs, strict=True))
-    labels |= {key: names[index[row]] for key, index in zip(("factor", "other"), where, strict=False)}
+    labels |= {key: names[index[row]] for key, index in zip((result._ROW, "other"), where, strict=False)}
     columns = result._columns(result._pairs() if pairs else result._measures())
     return labels, {name: values[(..., *where)].ravel() for name, values in columns}
 
@@ -51,10 +51,10 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if 5e-5 <= abs(value) < 1e5 else f"{value:.0e}"
 
 
-def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], pairs: bool) -> _Table:
+def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], pairs: bool) -> Table:
     size = len(result.names)
     where: tuple[Array, ...] = np.triu_indices(size, 1) if pairs else (np.arange(size),)
-    most, word = (MOST_PAIRS, "pair") if pairs else (MOST_FACTORS, "factor")
+    most, word = (MOST_PAIRS, "pair") if pairs else (MOST_FACTORS, result._ROW)
     footer = ""
     if len(where[0]) > most:
         leading = "total_order" if "total_order" in measures else next(iter(measures))
@@ -75,10 +75,10 @@ def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], 
         for suffix, extra in result._extras(name).items():
             columns.append([suffix, *map(_number, np.broadcast_to(extra, values.shape)[at])])
     caption = f"output {', '.join(map(str, output))}" if output and not pairs else ""
-    return _Table(caption, [list(row) for row in zip(*columns, strict=True)], footer)
+    return Table(caption, [list(row) for row in zip(*columns, strict=True)], footer)
 
 
-def _parts(result: Result, with_notes: bool = True) -> tuple[list[_Table], list[str]]:
+def _parts(result: Result, with_notes: bool = True) -> tuple[list[Table], list[str]]:
     """Return the tables to show and the lines below them."""
     shape = result._output_shape
     count = int(np.prod(shape))
@@ -98,8 +98,12 @@ def _parts(result: Result, with_notes: bool = True) -> tuple[list[_Table], list[
 
 def as_text(result: Result, with_notes: bool = True) -> str:
     """Return the result as aligned columns."""
-    tables, closing = _parts(result, with_notes)
-    lines = [printable(result._title())]
+    return text_of(result._title(), *_parts(result, with_notes))
+
+
+def text_of(title: str, tables: list[Table], closing: list[str]) -> str:
+    """Return a title, tables and closing lines as text."""
+    lines = [printable(title)]
     for table in tables:
         widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
         lines += ["", table.caption] if table.caption else [""]
@@ -112,12 +116,16 @@ def as_text(result: Result, with_notes: bool = True) -> str:
 
 def as_html(result: Result) -> str:
     """Return the result as HTML in which every name is text, to the browser and to MathJax."""
+    return html_of(result._title(), *_parts(result))
+
+
+def html_of(title: str, tables: list[Table], closing: list[str]) -> str:
+    """Return a title, tables and closing lines as HTML."""
 
     def tag(name: str, text: str) -> str:
         return f"<{name}>{html.escape(text.strip())}</{name}>" if text else ""
 
-    tables, closing = _parts(result)
-    parts = [tag("p", result._title())]
+    parts = [tag("p", title)]
     for caption, (header, *rows), footer in tables:
         head = "".join(tag("th", cell) for cell in header)
         body = "".join(
