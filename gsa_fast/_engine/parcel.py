@@ -11,7 +11,7 @@ from gsa_fast._engine.tasks import Order, Piece, Task, perform
 
 _MOST_OPEN = 8
 _open: OrderedDict[bytes, Any] = OrderedDict()
-_lock = threading.Lock()
+_lock = threading.RLock()  # opening a parcel may open one inside it
 
 
 class Parcel:
