@@ -14,11 +14,17 @@ if _TYPE_CHECKING:
     from gsa_fast._engine.models.command import Command as Command
     from gsa_fast._engine.models.foreign import CModel as CModel
     from gsa_fast._engine.sequence import SobolSequence as SobolSequence
+    from gsa_fast._methods.adaptive import AdaptiveResult as AdaptiveResult
+    from gsa_fast._methods.adaptive import adaptive_totals as adaptive_totals
+    from gsa_fast._methods.convergence import ConvergenceResult as ConvergenceResult
+    from gsa_fast._methods.convergence import convergence as convergence
     from gsa_fast._methods.given_data import CusunoroResult as CusunoroResult
     from gsa_fast._methods.given_data import GivenDataResult as GivenDataResult
     from gsa_fast._methods.given_data import cusunoro as cusunoro
     from gsa_fast._methods.given_data import given_data as given_data
     from gsa_fast._methods.loading import load as load
+    from gsa_fast._methods.screening import ScreeningResult as ScreeningResult
+    from gsa_fast._methods.screening import screen as screen
     from gsa_fast._methods.sobol.from_outputs import sobol_from_outputs as sobol_from_outputs
     from gsa_fast._methods.sobol.result import SobolResult as SobolResult
     from gsa_fast._methods.sobol.study import SobolStudy as SobolStudy
@@ -29,20 +35,26 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "AdaptiveResult": "_methods.adaptive",
     "CModel": "_engine.models.foreign",
     "Choice": "_problem.marginals",
     "Command": "_engine.models.command",
+    "ConvergenceResult": "_methods.convergence",
     "CusunoroResult": "_methods.given_data",
     "FailedRunError": "_base.errors",
     "GivenDataResult": "_methods.given_data",
     "GsaWarning": "_base.errors",
     "Problem": "_problem.problem",
+    "ScreeningResult": "_methods.screening",
     "SobolResult": "_methods.sobol.result",
     "SobolSequence": "_engine.sequence",
     "SobolStudy": "_methods.sobol.study",
+    "adaptive_totals": "_methods.adaptive",
+    "convergence": "_methods.convergence",
     "cusunoro": "_methods.given_data",
     "given_data": "_methods.given_data",
     "load": "_methods.loading",
+    "screen": "_methods.screening",
     "sobol": "_methods.sobol.study",
     "sobol_from_outputs": "_methods.sobol.from_outputs",
 }

@@ -1,6 +1,6 @@
 """The designs: which base matrix each coordinate of each run in a block comes from."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -20,9 +20,7 @@ class Layout:
 
     builder: RouteBuilder
     whole: dict[int, int] = field(default_factory=dict)  # a matrix itself
-    stars: dict[tuple[int, int], Array] = field(
-        default_factory=dict
-    )  # (base, source): one run for each factor
+    stars: dict[tuple[int, int], Array] = field(default_factory=dict)  # (base, source): a run per factor
     arms: list[tuple[int, int]] = field(default_factory=list)  # the design's own stars, as opposed to extras
     steps: list[tuple[Array, Array]] = field(default_factory=list)  # runs that differ in one factor alone
     independent: list[int] = field(default_factory=list)  # the runs that give the mean and the variance
@@ -56,6 +54,12 @@ class Design:
 
     def _matrices(self, k: int) -> int:
         return 2
+
+    def _label(self) -> str:
+        """Return the call that makes this design, without the arguments that are at their defaults."""
+        own = {item: getattr(self, item.name) for item in fields(self)}  # type: ignore[arg-type]
+        given = (f"{item.name}={value!r}" for item, value in own.items() if value != item.default)
+        return f"{type(self).__name__}({', '.join(given)})"
 
     def _counts(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
         """Return the runs, the elementary effects and the distinct coordinates."""
@@ -92,9 +96,8 @@ class Design:
         from gsa_fast._problem.problem import Problem
 
         estimator = "owen" if isinstance(self, Owen) else "saltenis"
-        return SobolStudy(Problem.unit(k), estimator=estimator, design=self, sampler=sampler, rng=rng).ask(n)[
-            1
-        ]
+        study = SobolStudy(Problem.unit(k), estimator=estimator, design=self, sampler=sampler, rng=rng)
+        return study.ask(n)[1]
 
     def discrepancy(self, k: int, n: int, *, sampler: str = "unscrambled", rng: Seed = 0) -> float:
         """Return the L2-star discrepancy of `points`. The time grows as the square of the cost."""
