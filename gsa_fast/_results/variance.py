@@ -15,6 +15,21 @@ from gsa_fast._results.result import Result, frozen
 _ROUGH_VARIANCE = 0.3  # the relative half-width beyond which intervals are not to be relied on
 
 
+def by_factor(values: Array, live: Array, size: int, pairs: bool) -> Array:
+    """Spread ``values[output, position]`` over `size` factors, with 0 for those that are not `live`.
+
+    Pairs come in the order of `numpy.triu_indices`, and go into a symmetric matrix with a NaN diagonal.
+    """
+    full = np.zeros((len(values), *[size] * (1 + pairs)))
+    if pairs:
+        one, other = (live[index] for index in np.triu_indices(len(live), 1))
+        full[:, one, other] = full[:, other, one] = values
+        full[:, np.arange(size), np.arange(size)] = np.nan
+    else:
+        full[:, live] = values
+    return full
+
+
 class VarianceResult(Result):
     """A result with `mean`, `variance`, `notes` and intervals. It cannot be changed.
 
@@ -89,6 +104,16 @@ class VarianceResult(Result):
 
     def _interval(self, measure: str) -> tuple[Array, Array]:
         return self.confidence_interval(measure)
+
+    def _salib_keys(self) -> dict[str, Any]:
+        converted: dict[str, Any] = {"names": list(self.names)}
+        for key, name in {"S1": "first_order", "ST": "total_order", "S2": "second_order"}.items():
+            if name in self._estimates.values:
+                low, high = self.confidence_interval(name)
+                hidden = np.tri(len(self.names), dtype=bool) if key == "S2" else False
+                converted[key] = np.where(hidden, np.nan, getattr(self, name))
+                converted[f"{key}_conf"] = np.where(hidden, np.nan, (high - low) / 2)
+        return converted
 
     def _factors_named(self, which: Array) -> str:
         """List the factors for which ``which[..., factor]`` holds in any output."""

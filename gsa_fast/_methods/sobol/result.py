@@ -14,7 +14,7 @@ from gsa_fast._engine.summing import block_sums
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._results.estimates import Estimates, Formula, evaluate, is_undefined
 from gsa_fast._results.result import frozen
-from gsa_fast._results.variance import VarianceResult
+from gsa_fast._results.variance import VarianceResult, by_factor
 
 _INDICES = ("first_order", "total_order")
 _PAIRS = ("second_order", "pair_total")
@@ -122,18 +122,11 @@ class SobolResult(VarianceResult):
     def _arranged(self, name: str, values: Array, totals: Array | None = None) -> Array:
         """Give fixed factors their exact zeros, and pairs their matrix. `totals` goes with "pair_total"."""
         size, live = len(self.names), np.fromiter(self._plan.problem._live, np.intp)
-        full = np.zeros((len(values), *[size] * (2 if name in _PAIRS else 1)))
+        full = by_factor(values, live, size, pairs=name in _PAIRS)
         if name == "pair_total":  # a fixed factor adds nothing to its partner's total
-            full[:, live, :] = (self._estimates.values["total_order"] if totals is None else totals)[
-                :, :, None
-            ]
-            full += full.transpose(0, 2, 1)
-        if name in _PAIRS:
-            one, other = (live[index] for index in np.triu_indices(len(live), 1))
-            full[:, one, other] = full[:, other, one] = values
-            full[:, np.arange(size), np.arange(size)] = np.nan
-        else:
-            full[:, live] = values
+            fixed = np.setdiff1d(np.arange(size), live)
+            totals = self._estimates.values["total_order"] if totals is None else totals
+            full[:, live[:, None], fixed] = full[:, fixed, live[:, None]] = totals[:, :, None]
         return super()._arranged(name, full.reshape(len(full), -1)).reshape(*self._shape, *full.shape[1:])
 
     def confidence_interval(
@@ -267,11 +260,4 @@ class SobolResult(VarianceResult):
 
     def to_salib(self) -> dict[str, Any]:
         """Return SALib's keys: S1, ST and S2, each with a ``_conf``, half the 95 % interval's width."""
-        converted: dict[str, Any] = {"names": list(self.names)}
-        for key, name in {"S1": "first_order", "ST": "total_order", "S2": "second_order"}.items():
-            if name in self._estimates.values:
-                low, high = self.confidence_interval(name)
-                hidden = np.tri(len(self.names), dtype=bool) if key == "S2" else False
-                converted[key] = np.where(hidden, np.nan, getattr(self, name))
-                converted[f"{key}_conf"] = np.where(hidden, np.nan, (high - low) / 2)
-        return converted
+        return self._salib_keys()
