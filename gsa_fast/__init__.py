@@ -23,6 +23,9 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.given_data import cusunoro as cusunoro
     from gsa_fast._methods.given_data import given_data as given_data
     from gsa_fast._methods.loading import load as load
+    from gsa_fast._methods.rbd.result import RbdResult as RbdResult
+    from gsa_fast._methods.rbd.study import RbdStudy as RbdStudy
+    from gsa_fast._methods.rbd.study import rbd_fast as rbd_fast
     from gsa_fast._methods.screening import ScreeningResult as ScreeningResult
     from gsa_fast._methods.screening import screen as screen
     from gsa_fast._methods.sobol.from_outputs import sobol_from_outputs as sobol_from_outputs
@@ -45,6 +48,8 @@ _HOMES = {
     "GivenDataResult": "_methods.given_data",
     "GsaWarning": "_base.errors",
     "Problem": "_problem.problem",
+    "RbdResult": "_methods.rbd.result",
+    "RbdStudy": "_methods.rbd.study",
     "ScreeningResult": "_methods.screening",
     "SobolResult": "_methods.sobol.result",
     "SobolSequence": "_engine.sequence",
@@ -54,6 +59,7 @@ _HOMES = {
     "cusunoro": "_methods.given_data",
     "given_data": "_methods.given_data",
     "load": "_methods.loading",
+    "rbd_fast": "_methods.rbd.study",
     "screen": "_methods.screening",
     "sobol": "_methods.sobol.study",
     "sobol_from_outputs": "_methods.sobol.from_outputs",

@@ -1,0 +1,90 @@
+"""A plan for each round. All rounds share one sequence and one transform, which are built once."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._engine.parcel import Parcel
+from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.routes import RouteBuilder
+from gsa_fast._engine.sequence import source_maker
+from gsa_fast._kernels.sequence import fill_columns
+from gsa_fast._problem.problem import Problem
+
+
+def spanned(starts: Array, sizes: Array) -> Array:
+    """Return the ranges with these starts and sizes, end to end."""
+    return np.repeat(starts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+
+
+class Sets(NamedTuple):
+    """Sets of factors, end to end. Only the factors that vary are numbered."""
+
+    factors: Array
+    sizes: Array
+
+    @classmethod
+    def each(cls, factors: Array) -> "Sets":
+        return cls(factors, np.ones(len(factors), np.intp))
+
+    @classmethod
+    def together(cls, factors: Array) -> "Sets":
+        return cls(factors, np.array([len(factors)]))
+
+
+def _whole_plan(problem: Problem, seed: int) -> Plan:
+    """Return the plan of A and B themselves. Rounds ask for outputs, so it has no sums."""
+    builder = RouteBuilder(problem)
+    builder.whole(0)
+    builder.whole(1)
+    route, inputs = builder.finish()
+    source, recipe = source_maker(len(inputs), "sobol", seed), partial(_whole_plan, problem, seed)
+    return Plan(problem, route, inputs, fill_columns, source, 1, None, recipe)  # type: ignore[arg-type]
+
+
+def _round_plan(shared: Parcel, starts: Array, rows: Array) -> Plan:
+    whole = shared.open()
+    route = whole.route._replace(starts=starts, columns=whole.inputs[rows].astype(np.uint32), rows=rows)
+    recipe = partial(_round_plan, shared, starts, rows)
+    plan = replace(whole, route=route, make_source=whole.source, recipe=recipe)
+    vars(plan)["transform"] = whole.transform
+    return plan
+
+
+class Planner:
+    """Makes the plans of one problem and seed. A worker unpacks the problem once, for all of them."""
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self._builder = RouteBuilder(problem)
+        self._shared = Parcel(_whole_plan(problem, seed))
+
+    def _places(self, sets: Sets) -> tuple[Array, Array]:
+        """Return the places of the sets' inputs, end to end, and how many each set has."""
+        builder = self._builder
+        sizes = builder._sizes[sets.factors]
+        places = builder._members[spanned(builder._ends[sets.factors] - sizes, sizes)]
+        return places, np.diff(np.append(0, np.cumsum(sizes))[np.cumsum(sets.sizes)], prepend=0)
+
+    def _plan(self, counts: Array, rows: Array) -> Plan:
+        """Return the plan that starts from A, and then takes `counts` of these steps for each run."""
+        width = self._builder.width
+        starts, rows = np.append(0, width + np.cumsum(counts)), np.append(np.arange(width), rows)
+        return _round_plan(self._shared, starts.astype(np.uint32), rows.astype(np.uint32))
+
+    def star(self, sets: Sets) -> Plan:
+        """Return the plan with a run for each set, which alone comes from B. The empty set gives A."""
+        places, counts = self._places(sets)
+        before = np.append(0, counts[:-1])
+        ends = np.cumsum(before + counts)
+        rows = np.empty(ends[-1], np.intp)
+        rows[spanned(ends - counts - before, before)] = places[: before.sum()]
+        rows[spanned(ends - counts, counts)] = places + self._builder.width
+        return self._plan(before + counts, rows)
+
+    def stairs(self, factors: Array) -> Plan:
+        """Return the plan whose run r takes the first r + 1 of these factors from B."""
+        places, counts = self._places(Sets.each(factors))
+        return self._plan(counts, places + self._builder.width)

@@ -1,0 +1,34 @@
+"""The base of the results that hold total indices from rounds of effects."""
+
+from typing import Any
+
+from gsa_fast._base.checks import Array
+from gsa_fast._methods.effects.probe import Probe
+from gsa_fast._methods.effects.tally import Means
+from gsa_fast._results.result import frozen
+from gsa_fast._results.variance import VarianceResult
+
+
+class TotalsResult(VarianceResult):
+    """Total indices of the named factors, from ``totals[factor, output]``."""
+
+    total_order: Array
+    n_runs: int
+    n_failed: int
+    seed: int
+
+    def __init__(self, probe: Probe, names: tuple[str, ...], totals: Means) -> None:
+        super().__init__(probe.estimates(), probe.centre, probe.shape or (), probe.alerts())
+        self._totals: Means
+        vars(self).update(names=names, n_runs=probe.n_runs, n_failed=probe.n_failed, seed=probe.seed)
+        vars(self).update(_totals=totals, total_order=frozen(self._arranged("total_order", totals.value.T)))
+
+    def _bounds(self, name: str, level: float) -> tuple[Array, Array]:
+        low, high = self._totals.bounds(level)
+        return low.T, high.T
+
+    def _measures(self) -> dict[str, Array]:
+        return {"total_order": self.total_order}
+
+    def _facts(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("mean", "variance", "n_runs", "n_failed", "seed")}

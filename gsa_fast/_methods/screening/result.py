@@ -1,0 +1,133 @@
+"""The result of `screen`."""
+
+from collections.abc import Iterator
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array
+from gsa_fast._engine.transform import Transform
+from gsa_fast._methods.effects.result import TotalsResult
+from gsa_fast._methods.effects.tally import Means
+from gsa_fast._methods.screening.search import Search
+from gsa_fast._problem.problem import Problem
+from gsa_fast._results.result import frozen
+
+_LARGE_REST = 0.05
+
+
+class ScreeningResult(TotalsResult):
+    """The factors that may matter, and how much all the others do together.
+
+    Attributes
+    ----------
+    active : tuple of str
+        The factors that are not confidently under the threshold in every output, in the problem's order.
+    inactive : tuple of str
+        The others, fixed ones included.
+    names : tuple of str
+        The same as `active`: what the table and `total_order` are about.
+    total_order : ndarray of shape (*output_shape, active factors)
+        Rough estimates, from the runs of the search.
+    rest_total : float or ndarray of shape output_shape
+        The total index of the inactive factors as one group, from rows that had no part in choosing them.
+    mean, variance : float or ndarray of shape output_shape
+    threshold : float
+    n, n_runs, n_failed : int
+        The rows of a test, the runs made, and those of them that failed.
+    seed : int
+        Passed as `rng`, it repeats the study.
+    notes : tuple of str
+    """
+
+    __module__ = "gsa_fast"
+    active: tuple[str, ...]
+    inactive: tuple[str, ...]
+    rest_total: Any
+    threshold: float
+    n: int
+
+    def __init__(self, search: Search) -> None:
+        probe, problem = search.probe, search.probe.problem
+        kept = np.zeros(len(problem.factors), bool)
+        kept[list(problem._live)] = search.active
+        active, inactive = (tuple(compress(problem.factors, which)) for which in (kept, ~kept))
+        super().__init__(
+            probe, active, probe.totals(Means(*(part[search.active] for part in search.effects)))
+        )
+        self._problem: Problem
+        self._rest: Means
+        vars(self).update(active=active, inactive=inactive, threshold=search.threshold, n=search.n)
+        vars(self).update(_problem=problem, _rest=probe.totals(search.rest))
+        vars(self).update(rest_total=self._per_output(self._rest.value))
+        if not search.settled:
+            self._alerts.append(
+                "The last check still found large, rare effects among the inactive factors, so some that "
+                "matter may be missing. Raise n."
+            )
+
+    def _per_output(self, values: Array) -> Any:
+        return frozen(self._arranged("rest_total", values.T)[..., 0])[()]
+
+    def confidence_interval(self, index: str = "rest_total", level: float = 0.95) -> tuple[Any, Any]:
+        """Return the lower and upper ends of the interval for "rest_total" or "total_order"."""
+        if checks.one_of("index", index, ("rest_total", "total_order")) == "total_order":
+            return super().confidence_interval(index, level)
+        low, high = self._rest.bounds(checks.between("level", level, 0, 1))
+        return self._per_output(low), self._per_output(high)
+
+    def reduced(self, *, fix: bool = False) -> Problem:
+        """Return the problem for a full study of the active factors, with the same model.
+
+        Parameters
+        ----------
+        fix : bool
+            By default the inactive factors become one group, named "rest". That costs one more run in a
+            block and changes no index. With ``fix=True`` they are fixed at their medians.
+        """
+        problem, active = self._problem, set(self.active)
+        pairs = zip(problem.factors, problem._columns, strict=True)
+        columns = sorted(column for factor, members in pairs if factor not in active for column in members)
+        names = [problem.names[column] for column in columns]
+        if not checks.flag("fix", fix):
+            groups = {name: members for name, members in problem.groups.items() if name in active}
+            label = "rest"
+            while label in active or label in problem.names:
+                label += "_"
+            inputs = dict(zip(problem.names, problem._marginals, strict=True))
+            return Problem(inputs, groups | ({label: tuple(names)} if names else {}))
+        medians = np.full((len(problem.names), 1), 0.5)
+        Transform(problem, np.arange(len(medians))).apply(medians, 1)
+        return problem.fix(dict(zip(names, medians[columns, 0].tolist(), strict=True)))
+
+    def _title(self) -> str:
+        return (
+            f"Screening at threshold {self.threshold:g}: {len(self.active):,} of "
+            f"{len(self._problem.factors):,} factors are active; {self.n_runs:,} runs, seed {self.seed}"
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        low, high = self.confidence_interval()
+        rest = {"rest_total": self.rest_total, "rest_total_low": low, "rest_total_high": high}
+        return {"active": self.active, **rest, "threshold": self.threshold, "n": self.n} | super()._facts()
+
+    def _remarks(self) -> Iterator[str]:
+        totals = np.ravel(self.rest_total)
+        if self.inactive and not np.isnan(totals).all():
+            worst = np.nanargmax(totals)
+            low, high = (np.ravel(end)[worst] for end in self.confidence_interval())
+            where = " in the output where it is largest" if len(totals) > 1 else ""
+            yield (
+                f"The total index of all {len(self.inactive):,} inactive factors together is "
+                f"{totals[worst]:.2g}{where}, with the 95 % interval [{low:.2g}, {high:.2g}]."
+            )
+            if totals[worst] > max(_LARGE_REST, self.threshold):
+                yield (
+                    "The inactive factors matter together, so fixing them would change the output. "
+                    "Keep them as a group, or lower the threshold."
+                )
+        if 2 * len(self.active) > len(self._problem._live):
+            yield "Most factors matter, so screening saves little. Use sobol or adaptive_totals on them all."
+        yield from super()._remarks()
