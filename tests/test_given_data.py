@@ -253,13 +253,13 @@ def test_monotone_transforms_change_no_distance(n, seed):
 
 @settings(quick, max_examples=10)
 @given(n=st.integers(20, 400), seed=seeds, columns=st.sampled_from([[0, 1, 2, 3, 4], [2, 4]]))
-def test_no_bit_depends_on_row_order_layout_or_workers(n, seed, columns):
+def test_no_bit_depends_on_row_order_or_layout(n, seed, columns):
     x, y = awkward(n, seed)
     x, rows = x[:, columns], np.random.default_rng(seed).permutation(n)
     options = {"measures": ALL, "rng": 0, "resamples": 10}
     found = gsa.given_data(x, y, **options).to_dict()
-    assert gsa.given_data(np.asfortranarray(x[rows]), y[rows], workers=1, **options).to_dict() == found
-    assert gsa.cusunoro(x[::-1], y[::-1], workers=1).to_dict() == gsa.cusunoro(x, y).to_dict()
+    assert gsa.given_data(np.asfortranarray(x[rows]), y[rows], **options).to_dict() == found
+    assert gsa.cusunoro(x[::-1], y[::-1]).to_dict() == gsa.cusunoro(x, y).to_dict()
 
 
 @pytest.mark.parametrize("ranks", [False, True])
@@ -277,6 +277,13 @@ def test_inputs_and_outputs_are_analysed_apart_in_blocks_of_any_size(monkeypatch
         module, constant = name.split(".")
         monkeypatch.setattr(importlib.import_module(f"gsa_fast._methods.given_data.{module}"), constant, 1)
     assert gsa.given_data(x, y, **options).to_dict() == found.to_dict()
+
+
+def test_no_bit_depends_on_workers():
+    x, y = awkward(100_000, 0)  # enough rows for every stage to use threads
+    one, two = (gsa.given_data(x, y, measures=ALL, rng=0, workers=workers) for workers in (1, 2))
+    assert one.to_dict() == two.to_dict()
+    assert (gsa.cusunoro(x, y, workers=1).curves == gsa.cusunoro(x, y, workers=2).curves).all()
 
 
 def test_the_seed_moves_floors_alone_and_repeats_the_run():

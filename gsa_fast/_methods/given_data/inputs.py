@@ -95,7 +95,8 @@ class Inputs:
         space = np.empty((min(step, len(keys)), self.n), dtype=np.uint32)
         for first in range(0, len(keys), step):
             order = space[: len(keys) - first]
-            ordering.shuffle.each(len(order), self.threads, keys[first : first + step], order)
+            threads = sorting.threads_for(order.size, self.threads)
+            ordering.shuffle.each(len(order), threads, keys[first : first + step], order)
             orders, parts = np.divmod(np.arange(len(order) * count), count)
             values = statistics(sorting.jobs_for(order, orders, parts, self.nulls))
             found.append(values.reshape(len(values), len(order), count, -1))

@@ -13,6 +13,7 @@ from gsa_fast._kernels.jit import Kernel
 BLOCK = 2**20  # values that are worked on at a time
 _LAUNCH = 2**25  # rows that one launch may visit, so that Ctrl-C is answered
 _IN_CACHE = 2**18
+_WORTH_THREADS = 2**20
 NO_TIES = np.empty((0, 2), dtype=np.int64)
 
 
@@ -31,9 +32,14 @@ class Partition(NamedTuple):
     discrete: bool = False  # each class holds one value
 
 
+def threads_for(visits: int, threads: int) -> int:
+    """Return the threads for a launch that visits this many rows. On busy cores, waking one is slow."""
+    return threads if visits >= _WORTH_THREADS else 1
+
+
 def sort_columns(table: Array, threads: int) -> Sorted:
     """Sort each column of an (n, columns) array of finite floats."""
-    n, k = table.shape
+    (n, k), threads = table.shape, threads_for(ordering.PASSES * table.size, threads)
     if not (table.flags.forc and table.flags.aligned):
         table = np.array(table, order="F")
     steps = (k, 1) if table.flags.c_contiguous else (1, n)
@@ -103,6 +109,7 @@ def jobs_for(order: Array, orders: Array, parts: Array, partitions: Sequence[Par
 def run_jobs(kernel: Kernel, jobs: Jobs, threads: int, width: int, outputs: Array, *args: Any) -> Array:
     """Run every job for every row of `outputs`. Return the numbers, of shape (outputs, jobs, width)."""
     found = []
+    threads = threads_for(outputs.size * len(jobs.pairs), threads)
     step = max(_LAUNCH // outputs.size, -(-threads // len(outputs)))
     for first in range(0, len(jobs.pairs), step):
         some = jobs._replace(pairs=jobs.pairs[first : first + step])
