@@ -46,7 +46,7 @@ def make_file(form):
 
 
 class ReadTable:
-    params = (list(FORMS), ["gsa_fast", "pandas"])
+    params = (list(FORMS), ["gsa_fast", "pandas", "pandas, one thread"])
     param_names = ("form", "library")
     timeout = 300
 
@@ -55,7 +55,12 @@ class ReadTable:
             make_file(form)
 
     def time_read(self, form, library):
-        return read_table(form) if library == "gsa_fast" else pd.read_csv(form, **FORMS[form])
+        if library == "gsa_fast":
+            return read_table(form)
+        if library == "pandas":
+            return pd.read_csv(form, **FORMS[form])
+        with open(form, "rb") as stream:  # given a path, pandas 3.1 reads on several threads
+            return pd.read_csv(stream, **FORMS[form])
 
     def peakmem_read(self, form, library):
         self.time_read(form, library)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from gsa_fast._files import body, text
+from gsa_fast._files import body, scan, text
 from gsa_fast._files.options import TableOptions
 from gsa_fast._files.reader import read_table
 
@@ -246,6 +246,14 @@ def test_a_pandas_frame_with_labels_and_gaps(tmp_path):
     table = read_table(tmp_path / "frame.csv")
     assert_array_equal(table.numbers([1, 3]), frame[["x", "y"]])
     assert_array_equal(table.categories(2)[0], codes)
+
+
+def test_rows_of_wrong_lengths_cannot_make_up_for_each_other(read):
+    rows = "1,2.5\n" * 40_000
+    assert read(rows + f"3,{scan._ROW_END}\n").numbers(1)[-1] == scan._ROW_END
+    for last in ("1\n2,3,4\n", f"1,2,{scan._ROW_END},3\n4\n"):
+        with pytest.raises(ValueError, match="line 40001: this row has"):
+            read(rows + last)
 
 
 def test_limits(read, monkeypatch):

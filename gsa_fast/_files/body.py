@@ -37,7 +37,7 @@ class Body:
         self.needed = len(self.names) or self.width
         while self.names and self.needed and not self.names[self.needed - 1]:
             self.needed -= 1
-        self.values = bytearray()
+        self.values = np.empty(0)
         self.lines, self.gaps = array("q"), array("q")
         self.unwritten = 0
         self.filled = np.zeros(self.width, dtype=bool)
@@ -141,30 +141,38 @@ class Body:
             raise fault(self.name, int(lines[0]), f"a table may have at most {MOST_CELLS:,} cells.")
         values, odd, texts = found
         if texts:
-            parsed = {cell: as_number(cell, self.decimal) for cell in set(texts)}
-            numbers = list(map(parsed.__getitem__, texts))
-            values[odd] = np.array(numbers, dtype=float)
-            if None in parsed.values():
-                self._keep_words(odd, texts, np.array([number is None for number in numbers]))
+            distinct = {cell: position for position, cell in enumerate(dict.fromkeys(texts))}
+            which = np.fromiter(map(distinct.__getitem__, texts), np.intp, len(texts))
+            numbers = [as_number(cell, self.decimal) for cell in distinct]
+            values[odd] = np.array(numbers, dtype=float)[which]
+            is_word = np.array([number is None for number in numbers])[which]
+            self._keep_words(odd[is_word], which[is_word], list(distinct))
         if not self.filled.all():
             empty = odd[[not cell for cell in texts]] % self.width
             self.filled |= np.bincount(empty, minlength=self.width) < len(lines)
+        start = len(self.lines) * self.width
+        if (stop := start + len(values)) > len(self.values):
+            # The spare half is never touched, so it takes no memory.
+            full, self.values = self.values[:start], np.empty(2 * stop)
+            self.values[:start] = full
+        self.values[start:stop] = values
         self.lines.frombytes(lines.astype(np.int64).tobytes())
-        self.values += values.data
 
-    def _keep_words(self, odd: Array, texts: list[str], is_word: Array) -> None:
-        rows, columns = np.divmod(odd[is_word] + len(self.lines) * self.width, self.width)
-        words = compress(texts, is_word.tolist())
-        for row, column, word in zip(rows.tolist(), columns.tolist(), words, strict=True):
+    def _keep_words(self, cells: Array, which: Array, words: list[str]) -> None:
+        rows, columns = np.divmod(cells.astype(np.int64) + len(self.lines) * self.width, self.width)
+        for column in np.unique(columns).tolist():
             at, codes, labels = self.words[column]
-            at.append(row)
-            codes.append(labels.setdefault(word, len(labels)))
+            here = columns == column
+            seen, positions = np.unique(which[here], return_inverse=True)
+            known = np.array([labels.setdefault(words[i], len(labels)) for i in seen.tolist()], np.int64)
+            at.frombytes(rows[here].tobytes())
+            codes.frombytes(known[positions].tobytes())
 
     def _refuse_totals(self) -> None:
         for rows, codes, labels in self.words.values():
-            word = next(reversed(labels))
-            once_and_last = rows[-1] == len(self.lines) - 1 and codes.count(len(labels) - 1) == 1
-            if once_and_last and codes[-1] == len(labels) - 1 and folded(word).rstrip(":") in _TOTALS:
+            word = list(labels)[codes[-1]]
+            last = rows[-1] == len(self.lines) - 1
+            if last and folded(word).rstrip(":") in _TOTALS and codes.count(codes[-1]) == 1:
                 raise fault(self.name, self.lines[-1], f"{word!r} marks a row of totals. Delete that row.")
 
     def table(self, guessed: bool) -> Table:
@@ -191,7 +199,7 @@ class Body:
             self.name,
             tuple(names[first:stop]) if self.names else None,
             np.asarray(self.lines),
-            np.frombuffer(self.values).reshape(-1, self.width)[:, first:stop],
+            self.values[: len(self.lines) * self.width].reshape(-1, self.width)[:, first:stop],
             tuple(notes),
             words,
             self.gaps,

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _MISSING = re.compile(
     r"|NA|na|(?i:n/a|<na>|null|[-+]?[qs]?nan[qs]?(\(\w*\))?|-?1\.#(ind|qnan|snan)\d*)"
@@ -50,6 +51,7 @@ def means_no_value(word: str) -> bool:
     return bool(_NO_VALUE.fullmatch(word))
 
 
+@lru_cache(maxsize=2**12)  # the first rows are judged several times over
 def kind_of(cell: str) -> str:
     """Return "number" (in either notation), "missing" or "text"."""
     value = as_number(cell, ".")

@@ -6,7 +6,7 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from gsa_fast._files.cells import as_number, kind_of, unmarked
-from gsa_fast._files.records import Record, weights_of_widths
+from gsa_fast._files.records import SAMPLE_LINES, Record, weights_of_widths
 from gsa_fast._files.text import fault
 
 _JUDGED = 200  # columns; those further right do not change where a table starts
@@ -146,7 +146,8 @@ def _find_header(name: str, rows: _Rows, records: list[Record]) -> Record | None
 def find_layout(name: str, records: list[Record], header_line: int | None) -> Layout:
     """Judge a table from its first rows that are not blank."""
     if not records:
-        raise ValueError(f"{name} is empty" + (f" from line {header_line} on." if header_line else "."))
+        lines = f"{SAMPLE_LINES:,} lines from line {header_line or 1}"
+        raise ValueError(f"{name} is empty, or has nothing in the {lines}.")
     rows = _Rows(records)
     if header_line is None:
         header = _find_header(name, rows, records)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 from gsa_fast._files.cells import as_number, kind_of, unmarked
@@ -13,6 +14,7 @@ from gsa_fast._files.text import Chunk, fault
 
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 SAMPLE_ROWS = 200
+SAMPLE_LINES = 10_000  # counting blank lines and comments
 _UNSPLIT = ";"  # for one column, whose name may hold spaces and whose numbers may hold commas
 _SAMPLE_CELLS = 50  # of each row
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
@@ -79,7 +81,7 @@ def split(name: str, chunk: Chunk, delimiter: str) -> Iterator[Record]:
 def sample(records: Iterable[Record]) -> list[Record]:
     """Return the first rows that are not blank, from which the form of a table is judged."""
     kept, rows = [], 0
-    for record in records:
+    for record in islice(records, SAMPLE_LINES):
         if any(record.cells):
             kept.append(record)
             if (rows := rows + (not record.is_comment)) == SAMPLE_ROWS:

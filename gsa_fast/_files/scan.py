@@ -1,11 +1,11 @@
 """Parsing many numbers at once.
 
 orjson's parser rounds correctly and is several times as fast as NumPy's, but takes only JSON's strict form
-of a number. So the cells that plainly hold something else are cut out first, and handed back as text.
+of a number. Where that fails, the cells that plainly hold something else are cut out,
+and handed back as text.
 """
 
 import struct
-from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,9 @@ import orjson
 from gsa_fast._base.checks import Array
 
 _NEWLINE, _SPACE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _E = b"\n +,-.0e"
+# Each line's end becomes this number, so one flat list shows whether every row has the right length.
+_ROW_END = -7e-299
+_ROW_END_TEXT = f",{_ROW_END},".encode()
 
 
 class Scan(NamedTuple):
@@ -22,10 +25,6 @@ class Scan(NamedTuple):
     values: Array
     odd: Array
     texts: list[str]
-
-
-def _swap(codes: Array, old: int, new: int) -> Array:
-    return codes if old == new else codes + (codes == old).view(np.uint8) * np.uint8((new - old) % 256)
 
 
 def _odd_bytes(codes: Array, ends: Array, decimal: int) -> Array:
@@ -38,30 +37,42 @@ def _odd_bytes(codes: Array, ends: Array, decimal: int) -> Array:
     return odd
 
 
+def _numbers(data: bytes, delimiter: int, decimal: int, width: int) -> Array | None:
+    """Parse lines that hold nothing but `width` numbers each."""
+    # JSON would take these for a delimiter, a decimal sign, true and false. n saves a try at nan.
+    if any(byte in data for byte in {*b",.tfn"} - {delimiter, decimal}):
+        return None
+    # Decimal commas must be out of the way before the delimiters turn into commas.
+    for old, new in ((decimal, _POINT), (delimiter, _COMMA), (ord("d"), _E), (ord("D"), _E)):
+        if old != new and old in data:
+            codes = np.frombuffer(data, np.uint8)
+            data = (codes + (codes == old).view(np.uint8) * np.uint8((new - old) % 256)).tobytes()
+    joined = data.replace(b"\n", _ROW_END_TEXT)
+    rows = (len(joined) - len(data)) // (len(_ROW_END_TEXT) - 1)
+    try:
+        numbers = orjson.loads(b"".join([b"[", memoryview(joined)[:-1], b"]"]))
+        block = np.frombuffer(struct.Struct(f"{rows * (width + 1)}d").pack(*numbers)).reshape(rows, -1)
+    except (orjson.JSONDecodeError, struct.error):
+        return None
+    values = block[:, :-1].flatten()
+    return None if (values == _ROW_END).any() else values
+
+
 def scan(text: str, delimiter: str, decimal: str, width: int) -> Scan | None:
     """Parse lines of `width` cells without quotes, or return None if they need a closer look."""
     if delimiter == decimal:
         return None
     data = text.encode(errors="surrogatepass")
+    if (values := _numbers(data, ord(delimiter), ord(decimal), width)) is not None:
+        return Scan(values, np.empty(0, dtype=np.intp), [])
     codes = np.frombuffer(data, np.uint8)
     ends = (codes == ord(delimiter)) | (codes == _NEWLINE)
-    marks = _odd_bytes(codes, ends, ord(decimal))
-    odd, texts = np.empty(0, dtype=np.intp), []
-    if marks.any():
-        stops = np.flatnonzero(ends)
-        odd = np.searchsorted(stops, np.flatnonzero(marks))
-        odd = odd[np.diff(odd, prepend=-1) > 0]
-        starts, stops = np.where(odd, stops[odd - 1] + 1, 0).tolist(), stops[odd].tolist()
-        texts = [data[a:b].decode(errors="surrogatepass") for a, b in zip(starts, stops, strict=True)]
-        data = b"0".join([data[a:b] for a, b in zip([0, *stops], [*starts, len(data)], strict=True)])
-        codes = np.frombuffer(data, np.uint8)
-    # With decimal commas, they must be out of the way before the delimiters turn into commas.
-    codes = _swap(_swap(codes, ord(decimal), _POINT), ord(delimiter), _COMMA)
-    for letter in b"dD":
-        codes = _swap(codes, letter, _E) if letter in data else codes
-    try:
-        rows = orjson.loads(b"[[%b]]" % codes[:-1].tobytes().replace(b"\n", b"],["))
-        packed = bytearray().join(starmap(struct.Struct(f"{width}d").pack, rows))
-    except (orjson.JSONDecodeError, struct.error):
+    edges = np.flatnonzero(ends)
+    odd = np.searchsorted(edges, np.flatnonzero(_odd_bytes(codes, ends, ord(decimal))))
+    odd = odd[np.diff(odd, prepend=-1) > 0]
+    starts, stops = np.where(odd, edges[odd - 1] + 1, 0).tolist(), edges[odd].tolist()
+    rest = b"0".join([data[a:b] for a, b in zip([0, *stops], [*starts, len(data)], strict=True)])
+    if not odd.size or (values := _numbers(rest, ord(delimiter), ord(decimal), width)) is None:
         return None
-    return Scan(np.frombuffer(packed), odd, texts)
+    cells = b"\n".join([data[a:b] for a, b in zip(starts, stops, strict=True)])
+    return Scan(values, odd, cells.decode(errors="surrogatepass").split("\n"))

@@ -115,9 +115,10 @@ def _check_columns(name: str, header: Record) -> None:
             raise fault(name, header.line, f"unknown column {key!r}. Did you mean {near[0]!r}?")
 
 
-def _problem(name: str, records: list[Record], with_decimal_commas: bool) -> Parsed:
+def _problem(name: str, lines: Iterable[Record], with_decimal_commas: bool) -> Parsed:
+    records = [record for record in lines if any(record.cells)]
     header = _header(records)
-    rows = [r for r in records if any(r.cells) and not r.is_comment and (not header or r.line > header.line)]
+    rows = [r for r in records if not r.is_comment and (not header or r.line > header.line)]
     if not rows:
         raise ValueError(f"{name} has no inputs. {_FORMS}")
     numeric = [j for j, key in enumerate(header.cells) if key in PARAMETERS] if header else [1, 2]
@@ -158,7 +159,7 @@ def problem_from_text(name: str, text: str) -> Parsed:
         with suppress(ValueError):
             found = _header(split(name, Chunk(1, text), delimiter))
         if found:
-            return _problem(name, list(split(name, Chunk(1, text), delimiter)), with_decimal_commas=True)
+            return _problem(name, split(name, Chunk(1, text), delimiter), with_decimal_commas=True)
     bare = Chunk(1, re.sub(r"(?m)(^|[ \t])#.*", "", text))
 
     def rows_with_bounds(delimiter: str) -> int:
@@ -167,5 +168,5 @@ def problem_from_text(name: str, text: str) -> Parsed:
             return sum(list(map(kind_of, row.cells[1:3])) == ["number"] * 2 for row in rows)
         return 0
 
-    records = list(split(name, bare, max(DELIMITERS, key=rows_with_bounds)))
+    records = split(name, bare, max(DELIMITERS, key=rows_with_bounds))
     return _problem(name, records, with_decimal_commas=True)

@@ -149,14 +149,19 @@ def pairs(
     else:
         ax.set(xlabel="position among the factors shown", ylabel="position among the factors shown")
     if len(shown) <= _MOST_NUMBERED_SQUARES:
-        _number_squares(ax, values, largest)
+        undecided = result._undecided(measure)
+        marks = np.zeros(values.shape, bool) if undecided is None else undecided[at][np.ix_(shown, shown)]
+        _number_squares(ax, values, marks, largest)
     _style.title(ax, "pairs", _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
     return ax
 
 
-def _number_squares(ax: Any, values: Array, largest: float) -> None:
+def _number_squares(ax: Any, values: Array, marks: Array, largest: float) -> None:
+    if marks.any():
+        ax.set_xlabel("* cannot be told from zero", loc="left", fontsize="small")
     digits = 3 if len(values) <= 6 else 2
     for row, column in np.argwhere(~np.isnan(values)):
         value = values[row, column]
         ink = "white" if abs(value) > 0.7 * largest else "black"
-        ax.text(column, row, f"{value:z.{digits}f}", ha="center", va="center", color=ink, fontsize="small")
+        text = f"{value:z.{digits}f}{'*' if marks[row, column] else ''}"
+        ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="small")

@@ -1,6 +1,5 @@
 """What all plots share: axes, colours, labels that stay text, and the choice of what to show."""
 
-import numbers
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -87,7 +86,7 @@ def one_output(shape: tuple[int, ...], output: int | tuple[int, ...] | None) -> 
         example = 0 if len(shape) == 1 else (0,) * len(shape)
         raise ValueError(f"This result has {count:,} outputs. Choose one, as in output={example}.")
     try:
-        index = tuple(map(operator.index, [output] if isinstance(output, numbers.Integral) else output))
+        index = tuple(map(operator.index, np.atleast_1d(output)))
     except TypeError:
         raise TypeError(f"output must be a position, such as 0 or (0, 1), not {output!r}.") from None
     if not shape and index == (0,):
