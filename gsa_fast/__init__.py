@@ -32,6 +32,12 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.sobol.result import SobolResult as SobolResult
     from gsa_fast._methods.sobol.study import SobolStudy as SobolStudy
     from gsa_fast._methods.sobol.study import sobol as sobol
+    from gsa_fast._methods.subsets import DimensionResult as DimensionResult
+    from gsa_fast._methods.subsets import FixingResult as FixingResult
+    from gsa_fast._methods.subsets import SubsetResult as SubsetResult
+    from gsa_fast._methods.subsets import effective_dimension as effective_dimension
+    from gsa_fast._methods.subsets import fixing_error as fixing_error
+    from gsa_fast._methods.subsets import subset_indices as subset_indices
     from gsa_fast._problem.marginals import Choice as Choice
     from gsa_fast._problem.problem import Problem as Problem
 
@@ -44,7 +50,9 @@ _HOMES = {
     "Command": "_engine.models.command",
     "ConvergenceResult": "_methods.convergence",
     "CusunoroResult": "_methods.given_data",
+    "DimensionResult": "_methods.subsets",
     "FailedRunError": "_base.errors",
+    "FixingResult": "_methods.subsets",
     "GivenDataResult": "_methods.given_data",
     "GsaWarning": "_base.errors",
     "Problem": "_problem.problem",
@@ -54,15 +62,19 @@ _HOMES = {
     "SobolResult": "_methods.sobol.result",
     "SobolSequence": "_engine.sequence",
     "SobolStudy": "_methods.sobol.study",
+    "SubsetResult": "_methods.subsets",
     "adaptive_totals": "_methods.adaptive",
     "convergence": "_methods.convergence",
     "cusunoro": "_methods.given_data",
+    "effective_dimension": "_methods.subsets",
+    "fixing_error": "_methods.subsets",
     "given_data": "_methods.given_data",
     "load": "_methods.loading",
     "rbd_fast": "_methods.rbd.study",
     "screen": "_methods.screening",
     "sobol": "_methods.sobol.study",
     "sobol_from_outputs": "_methods.sobol.from_outputs",
+    "subset_indices": "_methods.subsets",
 }
 _MODULES = ("designs", "plots", "streaming", "testfunctions")
 

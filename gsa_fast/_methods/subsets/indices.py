@@ -1,0 +1,194 @@
+"""Closed, total and pure interaction indices of any subsets (Sobol', 2001, sections 5 and 8 to 10)."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from itertools import chain, combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array, Seed
+from gsa_fast._base.errors import listing
+from gsa_fast._methods.sobol.estimators import Sample
+from gsa_fast._methods.subsets.study import (
+    RUN_A,
+    Formula,
+    MixedResult,
+    MixedStudy,
+    Mixes,
+    check_block,
+    closed_index,
+    members_of,
+    total_index,
+    without_rounding,
+)
+from gsa_fast._problem.problem import Problem, checked_problem
+
+_INDICES = ("closed", "total", "interaction")
+Members = tuple[frozenset[int], ...]
+
+
+def _parts(members: Members, max_order: int) -> Iterator[tuple[Iterable[int], float]]:
+    """Yield the parts of a subset whose closed indices, with these signs, add up to its interaction."""
+    if not all(members) or len(members) > max_order:  # a fixed input interacts with nothing
+        yield (), np.nan if all(members) else 0.0
+        return
+    for size in range(1, len(members) + 1):
+        for part in combinations(members, size):
+            yield chain(*part), (-1.0) ** (len(members) - size)
+
+
+class _Terms(NamedTuple):
+    """The signed closed indices that make up the interactions, one subset after another."""
+
+    runs: Array
+    signs: Array
+    starts: Array
+
+
+def _indices(b: int, own: Array, terms: _Terms, s: Sample) -> dict[str, Array]:
+    closed = closed_index(s, b, np.arange(s.layout.builder.n_runs))
+    signed = closed[..., terms.runs] * terms.signs
+    sums, sizes = (np.add.reduceat(values, terms.starts, axis=-1) for values in (signed, abs(signed)))
+    # All inputs together cause all of the variance. As one member, they are also their own interaction.
+    lone = terms.runs[terms.starts] == b
+    return {
+        "closed": np.where(own == b, 1.0, closed[..., own]),
+        "total": np.where(own == b, 1.0, total_index(s, RUN_A, own)),
+        "interaction": np.where(lone, 1.0, without_rounding(sums, sizes)),
+    }
+
+
+def _lay_out(subsets: list[Members], max_order: int, mixes: Mixes) -> Formula:
+    own = np.array([mixes.run(chain(*members)) for members in subsets])
+    each = [[(mixes.run(part), sign) for part, sign in _parts(members, max_order)] for members in subsets]
+    runs, signs = map(np.array, zip(*chain(*each), strict=True))
+    return partial(_indices, mixes.add_b(), own, _Terms(runs, signs, np.cumsum([0, *map(len, each[:-1])])))
+
+
+class SubsetResult(MixedResult):
+    """The indices of subsets, with their intervals. Print it for a table.
+
+    Indices have shape ``(*output_shape, subsets)``. They are not clipped, so one near zero can be negative.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The label of each subset: its own, or its members joined by "+".
+    subsets : tuple of tuple of str
+    closed : ndarray
+        The share of the variance from the members and their interactions with each other.
+    total : ndarray
+        The share from every term that has a member in it.
+    interaction : ndarray
+        The share from the one term that has all the members and no other input. NaN above `max_order`.
+    mean, variance, n, n_runs, n_dropped, seed, notes
+        As in `SobolResult`.
+    """
+
+    __module__ = "gsa_fast"
+    _ROW = "subset"
+    subsets: tuple[tuple[str, ...], ...]
+    closed: Array
+    total: Array
+    interaction: Array
+    _too_large: list[str]
+
+    def __init__(self, study: MixedStudy, subsets: dict[str, tuple[str, ...]], too_large: list[str]) -> None:
+        super().__init__(study, subsets)
+        vars(self).update({name: self._index(name) for name in _INDICES})
+        vars(self).update(subsets=tuple(subsets.values()), _too_large=too_large)
+
+    def ranking(self, by: str = "total") -> tuple[str, ...]:
+        """Return the names in descending order of "total", "closed" or "interaction".
+
+        Several outputs are weighted by their variances. NaN comes last.
+        """
+        return tuple(self.names[row] for row in self._descending(checks.one_of("by", by, _INDICES)))
+
+    def _title(self) -> str:
+        return f"Indices of subsets {self._cost()}"
+
+    def _measures(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in _INDICES}
+
+    def _facts(self) -> dict[str, Any]:
+        return {"subsets": self.subsets} | super()._facts()
+
+    def _remarks(self) -> Iterator[str]:
+        if self._too_large:
+            yield (
+                f"interaction is NaN above max_order, for {listing(self._too_large)}. That of m members "
+                "takes 2**m - 1 runs a block; raise max_order to spend them."
+            )
+        yield from super()._remarks()
+
+
+def _checked_subsets(problem: Problem, subsets: Any) -> dict[str, dict[str, frozenset[int]]]:
+    if isinstance(subsets, str) or not isinstance(subsets, Iterable):
+        raise TypeError(f"subsets must be a list of lists of names, not {subsets!r:.60}.")
+    labelled = subsets.items() if isinstance(subsets, Mapping) else ((None, subset) for subset in subsets)
+    checked = {}
+    for position, (label, subset) in enumerate(labelled):
+        ordered = sorted(subset, key=str) if isinstance(subset, set | frozenset) else subset
+        members = members_of(problem, ordered, f"Subset {position if label is None else label!r}")
+        name = "+".join(members) if label is None else str(label)
+        checked[f"{name} ({position})" if name in checked else name] = members
+    if not checked:
+        raise ValueError("subsets is empty.")
+    return checked
+
+
+def subset_indices(
+    model: Any,
+    problem: Problem,
+    n: int,
+    subsets: Iterable[Iterable[str]] | Mapping[str, Iterable[str]],
+    *,
+    max_order: int = 6,
+    sampler: str = "sobol",
+    on_failure: str = "raise",
+    rng: Seed = None,
+    vectorized: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> SubsetResult:
+    """Estimate the closed, total and pure interaction indices of subsets of inputs.
+
+    A block has the runs A and B, and one run for each subset and each part of it. Subsets may overlap, and
+    then share those runs.
+
+    Parameters
+    ----------
+    model, problem, n
+        As for `sobol`.
+    subsets : list of lists of str, or a mapping from labels to such lists
+        The members are inputs or groups. A group counts as one member.
+    max_order : int
+        The most members for which the interaction is estimated, as m members have ``2**m - 1`` parts. A
+        larger subset takes one run, and has NaN for its interaction.
+    sampler, on_failure, rng, vectorized, workers, executor, progress
+        As for `sobol`.
+
+    Returns
+    -------
+    SubsetResult
+
+    Examples
+    --------
+    >>> result = subset_indices(lambda x: x[0] * x[1], Problem.unit(3), 1024, [["x1", "x2"]], rng=0)
+    >>> result.interaction.round(2).tolist()
+    [0.14]
+    """
+    named = _checked_subsets(checked_problem(problem), subsets)
+    max_order, members = checks.integer("max_order", max_order), [tuple(m.values()) for m in named.values()]
+    n_runs = sum(2 ** len(own) - 1 if len(own) <= max_order and all(own) else 1 for own in members)
+    check_block("These subsets", n_runs + 2, problem, "Lower max_order, or ask for fewer subsets at a time.")
+    study = MixedStudy(problem, partial(_lay_out, members, max_order), sampler, on_failure, rng)
+    study.run(model, n, vectorized=vectorized, workers=workers, executor=executor, progress=progress)
+    too_large = [name for name, own in named.items() if len(own) > max_order and all(own.values())]
+    result = SubsetResult(study, {name: tuple(own) for name, own in named.items()}, too_large)
+    result._warn()
+    return result
