@@ -24,6 +24,11 @@ def integer(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def shape(name: str, value: Any) -> tuple[int, ...]:
+    """Return a count or a tuple of counts as an array's shape."""
+    return tuple(integer(name, size) for size in (value if isinstance(value, tuple | list) else (value,)))
+
+
 def between(name: str, value: Any, low: float, high: float = math.inf) -> float:
     """Return `value` as a float strictly between the limits."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool):

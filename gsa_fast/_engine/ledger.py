@@ -64,9 +64,8 @@ class Ledger:
     def order(self, n: int) -> Order:
         """Return how workers should hand in blocks, for a study that is heading for `n` of them."""
         as_outputs = self.kept is not None or self.plan.linked
-        return Order(
-            self.drop, self.shape, None if as_outputs else self.centre, batch_level(max(n, self.done.stop))
-        )
+        centre, level = None if as_outputs else self.centre, batch_level(max(n, self.done.stop))
+        return Order(self.drop, self.shape, centre, level, explain="failure" not in self.remarks)
 
     def missing(self, blocks: Array) -> Array:
         """Return the ids that these unfinished blocks still need."""

@@ -98,6 +98,7 @@ class Products:
         terms = np.concatenate(recorder.terms)
         self.layout = hashlib.sha256(terms.data).hexdigest()[:16]
         self.terms = terms.astype(np.uint32, copy=False)
+        self.n_terms = len(terms)
 
     def summer(self, n_outputs: int, source: Any = None) -> SumKernel:
         """Return the kernel that adds the terms up."""

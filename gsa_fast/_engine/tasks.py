@@ -24,6 +24,7 @@ class Order(NamedTuple):
     shape: Shape | None = None
     centre: Array | None = None
     level: int = 0  # of the largest node
+    explain: bool = True  # name the first failed run, even if it is dropped
 
 
 class Task(NamedTuple):
@@ -94,7 +95,7 @@ class _Worker:
         if (binding := model.bound(self.plan.route.k)) is None or binding.shape != order.shape:
             return None
         nodes = model.sum_blocks(self.plan, self.piece.stop, stop, order.level, order.centre, self.threads)
-        if nodes and not order.drop:  # the pass leaves failed blocks out, and `_run_slab` must find the first
+        if nodes and order.explain:  # the pass only leaves failed blocks out; `_run_slab` finds the run
             nodes = nodes[
                 : next((i for i, node in enumerate(nodes) if node.sums[0, 0] < node.n_blocks), None)
             ]

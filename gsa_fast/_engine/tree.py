@@ -9,6 +9,8 @@ joined to the rest, and give the history.
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from gsa_fast._base.checks import Array
 
 BATCH_BITS = 4
@@ -57,6 +59,7 @@ def _may_join(level: int, index: int, top: int) -> bool:
     return level < top and (index > 1 or level < FIRST_HISTORY_LEVEL)
 
 
+@np.errstate(all="ignore")
 def _raised(nodes: Iterable[Node], top: int, keep_history: bool) -> dict[tuple[int, int], Node]:
     """Move every node up to level `top`, a level at a time, whether or not its sibling is there."""
     table = {node[:2]: node for node in nodes}
@@ -73,6 +76,7 @@ class SumTree:
     def __init__(self, nodes: Iterable[Node] = ()) -> None:
         self.nodes = tuple(nodes)
 
+    @np.errstate(all="ignore")  # sums that overflow are reported with the result
     def plus(self, nodes: Iterable[Node], top: int) -> "SumTree":
         """Return the tree with more blocks, with complete siblings joined up to level `top`."""
         table: dict[tuple[int, int], Node] = {}

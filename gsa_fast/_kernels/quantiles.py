@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from gsa_fast._base.checks import Array
 from gsa_fast._kernels.jit import helper, kernel
 
@@ -69,8 +67,8 @@ def _normal_tail(p: float) -> float:
 
 @helper
 def _normal(row: Array) -> None:
-    # The first loop vectorizes. It marks each tail value by moving it away from zero, which is exact for
-    # multiples of 2**-52 when done by a power of two, and the second loop finishes those alone.
+    # The first loop vectorizes. It marks each tail value by scaling it out of the centre's reach, and the
+    # second loop finishes those alone.
     for i in range(len(row)):
         q = row[i] - 0.5
         row[i] = _normal_centre(q) if abs(q) <= _CENTRE_REACH else q * 16
@@ -111,28 +109,33 @@ def apply_uniform(quantiles: Quantiles, count: int, base: Array) -> int:
     return 0
 
 
+@helper
+def transform_row(quantiles: Quantiles, index: int, row: Array) -> None:
+    """Transform unit values in place, by the distribution of base row `index`."""
+    family, own = quantiles.family[index], quantiles.parameters[index, 2:]
+    if family in (NORMAL, LOGNORMAL):
+        _normal(row)
+    for i in range(len(row) if family > NORMAL else 0):
+        u = row[i]
+        if family == LOGNORMAL:
+            u = math.exp(own[0] * u)
+        elif family == LOGUNIFORM:
+            u = math.exp(own[0] + own[1] * u)
+        elif family == TRIANGULAR:
+            u = math.sqrt(own[0] * u) if u < own[0] else 1 - math.sqrt((1 - own[0]) * (1 - u))
+        elif family == TRUNCATED_NORMAL:
+            u = _truncated_normal(u, own[0], own[1], own[2], own[3], own[4])
+        elif family == WEIBULL:
+            u = (-math.log1p(-u)) ** own[0]
+        else:
+            u = quantiles.values[_look_up(u, quantiles.levels, int(own[0]), int(own[1]))]
+        row[i] = u
+    _place(row, quantiles.parameters[index, 0], quantiles.parameters[index, 1])
+
+
 @kernel
 def apply_any(quantiles: Quantiles, count: int, base: Array) -> int:
     """Transform ``base[row, :count]`` for any mix of families."""
     for index in range(len(base)):
-        row, family, own = base[index, :count], quantiles.family[index], quantiles.parameters[index, 2:]
-        if family in (NORMAL, LOGNORMAL):
-            _normal(row)
-        if family > NORMAL:
-            for i in range(count):
-                u = row[i]
-                if family == LOGNORMAL:
-                    u = math.exp(own[0] * u)
-                elif family == LOGUNIFORM:
-                    u = math.exp(own[0] + own[1] * u)
-                elif family == TRIANGULAR:
-                    u = math.sqrt(own[0] * u) if u < own[0] else 1 - math.sqrt((1 - own[0]) * (1 - u))
-                elif family == TRUNCATED_NORMAL:
-                    u = _truncated_normal(u, own[0], own[1], own[2], own[3], own[4])
-                elif family == WEIBULL:
-                    u = (-math.log1p(-u)) ** own[0]
-                else:
-                    u = quantiles.values[_look_up(u, quantiles.levels, int(own[0]), int(own[1]))]
-                row[i] = u
-        _place(row, quantiles.parameters[index, 0], quantiles.parameters[index, 1])
+        transform_row(quantiles, index, base[index, :count])
     return 0

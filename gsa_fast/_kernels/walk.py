@@ -85,13 +85,13 @@ def _buffers(scratch: Array, size: int, room: int) -> tuple[Array, Array]:
 
 
 @helper
-def _start_point(route: Route, x: Array) -> None:
+def start_point(route: Route, x: Array) -> None:
     for i in range(len(route.fixed_columns)):
         x[route.fixed_columns[i]] = route.fixed_values[i]
 
 
 @helper
-def _step_point(route: Route, first: int, stop: int, base: Array, lane: int, x: Array) -> None:
+def step_point(route: Route, first: int, stop: int, base: Array, lane: int, x: Array) -> None:
     """Take the steps of runs `first` to `stop` for one block."""
     step, end = np.uint64(route.starts[np.uint64(first)]), np.uint64(route.starts[np.uint64(stop)])
     while step < end:
@@ -122,11 +122,11 @@ def walk_points(
     x, spare = _buffers(scratch, route.k, route.k)
     given = x if model.in_place else spare
     k, n_outputs, report = np.int32(route.k), np.int32(sheet.y.shape[2]), 0
-    _start_point(route, x)
+    start_point(route, x)
     for lane in range(span[0], span[1]):
-        _step_point(route, 0, span[2], sheet.base, lane, x)
+        step_point(route, 0, span[2], sheet.base, lane, x)
         for run in range(span[2], span[3]):
-            _step_point(route, run, run + 1, sheet.base, lane, x)
+            step_point(route, run, run + 1, sheet.base, lane, x)
             if not model.in_place:
                 _copy(spare, x)
             out = borrowed(sheet.y[np.uint64(run), np.uint64(lane)])
@@ -189,10 +189,10 @@ def walk_spans(
 @kernel
 def write_points(route: Route, base: Array, lanes: Array, runs: Array, x: Array, out: Array) -> None:
     """Write the point of each (lane, run) as a row of `out`. Ascending order is the quickest."""
-    _start_point(route, x)
+    start_point(route, x)
     for i in range(len(out)):
         onward = i > 0 and lanes[i] == lanes[i - 1] and runs[i] >= runs[i - 1]
-        _step_point(route, runs[i - 1] + 1 if onward else 0, runs[i] + 1, base, lanes[i], x)
+        step_point(route, runs[i - 1] + 1 if onward else 0, runs[i] + 1, base, lanes[i], x)
         _copy(out[i], x)
 
 

@@ -151,8 +151,7 @@ class CModel:
         self._function, self._data, self._outputs = function, data, outputs
         self._address, stated, self._own_data = _describe(function)
         self._data_address = _data_address(data) or self._own_data
-        sizes = () if outputs is None else outputs if isinstance(outputs, tuple | list) else (outputs,)
-        self._shape = tuple(checks.integer("outputs", size) for size in sizes)
+        self._shape = checks.shape("outputs", () if outputs is None else outputs)
         stated = stated and re.sub(r"\bconst\b|\s", "", stated).replace("int32_t", "int")
         if stated == _STATUS and outputs is None:
             raise TypeError("This function fills several outputs. Say how many: CModel(function, outputs=m).")

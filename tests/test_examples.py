@@ -1,0 +1,73 @@
+import math
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import gsa_fast as gsa
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+pytestmark = pytest.mark.compiled
+
+
+def example(name, folder, *args, launcher=(sys.executable,)):
+    done = subprocess.run(
+        [*launcher, EXAMPLES / name, *args], cwd=folder, capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_c_library_and_program_agree(build, tmp_path):
+    out = example(
+        "c_simulator.py", tmp_path, build(EXAMPLES / "beam.c"), build(EXAMPLES / "beam.c", shared=False)
+    )
+    library, program = out.split("Sobol' indices")[1:]
+    assert library == program
+    assert library.split("output 1")[1].split("modulus")[1].split()[0] == "0"  # stress does not depend on it
+
+
+def test_fortran(build, tmp_path):
+    out = example("fortran_simulator.py", tmp_path, build(EXAMPLES / "cooling.f90"))
+    assert (
+        "After 1 min, start matters most.\nAfter 10 min, convection matters most.\nAfter 30 min, air" in out
+    )
+
+
+def test_own_loop_goes_on_from_its_file(tmp_path):
+    assert example("own_loop.py", tmp_path) == example("own_loop.py", tmp_path) != ""
+    assert gsa.load(tmp_path / "oscillator.gsa").n == 1024
+
+
+def test_compiled_loop(tmp_path):
+    expected = gsa.sobol(lambda x: x[0] + 2 * x[1] * x[2], gsa.Problem.unit(3), 4096, rng=0)
+    assert example("compiled_loop.py", tmp_path) == f"{expected}\n"
+
+
+def assert_bits_of_a_local_run(folder):
+    local = gsa.sobol(lambda x: math.exp(x[0] * x[1]) + x[2] / 4, gsa.Problem.unit(3), 4096, rng=0)
+    remote = gsa.load(folder / "cluster.gsa").result()
+    assert_array_equal([remote.first_order, remote.total_order], [local.first_order, local.total_order])
+
+
+def test_dask(tmp_path):
+    pytest.importorskip("distributed")
+    example("dask_cluster.py", tmp_path)
+    assert_bits_of_a_local_run(tmp_path)
+
+
+def test_mpi(tmp_path):
+    pytest.importorskip("mpi4py")
+    if not shutil.which("mpiexec"):
+        pytest.skip("mpiexec is not installed")
+    version = subprocess.run(["mpiexec", "--version"], capture_output=True, text=True).stdout
+    flags = [] if "HYDRA" in version else ["--oversubscribe", "--allow-run-as-root"]
+    example(
+        "mpi_pool.py",
+        tmp_path,
+        launcher=("mpiexec", *flags, "-n", "3", sys.executable, "-m", "mpi4py.futures"),
+    )
+    assert_bits_of_a_local_run(tmp_path)
