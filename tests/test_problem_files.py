@@ -116,6 +116,7 @@ def test_a_code_page(read):
         ('{"names": ["x"], "bounds": [[0, 1]], "distributions": ["norm"]}', "Did you mean 'dists'"),
         ('{"a":' * 10**5, "nested too deeply"),
         ("a." * 10**5 + "a = 1", "nested too deeply"),
+        ("[inputs]\n" + '"a\\"".' * 99 + "a = 1", "nested too deeply"),
         ("name,low,high,distributon\nx,0,1,normal", "Did you mean 'distribution'"),
         ("name,lower,upper,dist\nx,0,1,norm", r"line 2.*normal takes \(mean, sd\)"),
         ("name,dist,loc,scale\nx,scipy.stats.norm,5,1", "line 2.*only in a TOML"),

@@ -87,6 +87,8 @@ def test_a_file_as_people_save_it_equals_the_clean_one(read, form):
         ("FAILED\n2\n", None, [[NAN], [2]]),
         ("#N/A\n2\n", None, [[NAN], [2]]),
         ('y\n1\n""\n2\n', ("y",), [[1], [NAN], [2]]),
+        ('Report\n""\ny\n""\n2\n', ("y",), [[NAN], [2]]),
+        ('""\n2\n', None, [[NAN], [2]]),
         ("Na\n2\n", ("Na",), [[2]]),
         ("peak stress\n1.5\n", ("peak stress",), [[1.5]]),
         ("y\n1,5\n2\n-3,25\n", ("y",), [[1.5], [2], [-3.25]]),
@@ -144,6 +146,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, messa
     [
         ("", "is empty"),
         (" \n,,\n", "is empty"),
+        ("\n" * 10_000 + "1\n", "nothing in the 10,000 lines from line 1"),
         ("a,b\n1,2\n3\n4,5\n", "line 3: this row has 1 cell"),
         ("a,b\n1,2\n3,4,5\n4,5\n", "line 3: this row has 3 cell"),
         ("1\n2 3\n4 5\n", "line 1: this row has 1 cell"),
@@ -163,6 +166,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, messa
             for cell in ("1_000", "1.2.3", "2024-01-05", "1-103", "1e", "0x10", "5%", "true", "[1]", "10³")
         ),
     ],
+    ids=lambda value: ascii(value[:30]),
 )
 def test_a_bad_file_is_refused_at_its_line(read, content, message):
     with pytest.raises(ValueError, match=message):

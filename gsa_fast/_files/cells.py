@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 _MISSING = re.compile(
-    r"|NA|na|(?i:n/a|<na>|null|[-+]?[qs]?nan[qs]?(\(\w*\))?|-?1\.#(ind|qnan|snan)\d*)"
+    r'|""|'
+    r"NA|na|(?i:n/a|<na>|null|[-+]?[qs]?nan[qs]?(\(\w*\))?|-?1\.#(ind|qnan|snan)\d*)"
     r"|#(N/A|NV|[A-Z/0]+[!?])|Err:\d+|\*{3,}|#{3,}"
 )
 # These stand for a missing value among numbers, but are labels like any other among words.

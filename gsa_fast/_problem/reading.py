@@ -23,7 +23,7 @@ _KEYS = ("version", "inputs", "groups", "description")
 _REMARKS = ("description", "unit")
 _TOML = re.compile(r"""\[+[\w."' -]+\]+\s*(#.*)?$|[\w."'-]+\s*=""")
 _DEEP_KEY = re.compile(
-    r"""(?m)(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}"""
+    r"""(?m)(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}"""
 )
 
 
@@ -67,7 +67,7 @@ def _from_document(document: Any) -> Parsed:
     for key in document:
         if key not in _KEYS:
             hint = suggestion(key, _KEYS) or " Inputs belong under 'inputs'."
-            raise ValueError(f"Unknown key {key!r}.{hint}")
+            raise ValueError(f"Unknown key {key!r:.60}.{hint}")
     if not isinstance(document.get("inputs"), Mapping):
         raise ValueError("'inputs' must map each name to its distribution, as in x = [0, 1] under [inputs].")
     inputs = {name: _input(name, entry) for name, entry in document["inputs"].items()}

@@ -116,7 +116,7 @@ def _check_columns(name: str, header: Record) -> None:
 
 
 def _problem(name: str, lines: Iterable[Record], with_decimal_commas: bool) -> Parsed:
-    records = [record for record in lines if any(record.cells)]
+    records = [record for record in lines if any(cell.strip('"') for cell in record.cells)]
     header = _header(records)
     rows = [r for r in records if not r.is_comment and (not header or r.line > header.line)]
     if not rows:
