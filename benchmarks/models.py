@@ -82,9 +82,15 @@ def _for_peers(point, tile, k):
 def epidemic():
     """Return an SEIR model with waning immunity and a lockdown, solved by 400 Runge-Kutta steps."""
     bounds = {
-        "contact": (0.3, 0.9), "incubation": (0.15, 0.35), "recovery": (0.08, 0.2), "waning": (0.001, 0.01),
-        "seed": (1e-5, 1e-3), "lockdown_day": (20, 80), "lockdown_effect": (0.2, 0.7), "vaccination": (0, 0.005),
-    }  # fmt: skip
+        "contact": (0.3, 0.9),
+        "incubation": (0.15, 0.35),
+        "recovery": (0.08, 0.2),
+        "waning": (0.001, 0.01),
+        "seed": (1e-5, 1e-3),
+        "lockdown_day": (20, 80),
+        "lockdown_effect": (0.2, 0.7),
+        "vaccination": (0, 0.005),
+    }
 
     @numba.njit
     def slopes(x, contact, s, e, i):

@@ -59,15 +59,19 @@ def test_dask(tmp_path):
     assert_bits_of_a_local_run(tmp_path)
 
 
-def test_mpi(tmp_path):
+def test_mpi(tmp_path, monkeypatch):
     pytest.importorskip("mpi4py")
     if not shutil.which("mpiexec"):
         pytest.skip("mpiexec is not installed")
-    version = subprocess.run(["mpiexec", "--version"], capture_output=True, text=True).stdout
-    flags = [] if "HYDRA" in version else ["--oversubscribe", "--allow-run-as-root"]
+    # Open MPI's settings, which others ignore: more ranks than cores, root in CI, and this machine alone.
+    for name in "ALLOW_RUN_AS_ROOT", "ALLOW_RUN_AS_ROOT_CONFIRM", "MCA_rmaps_base_oversubscribe":
+        monkeypatch.setenv(f"OMPI_{name}", "1")
+    monkeypatch.setenv("OMPI_MCA_btl", "^tcp,openib,ofi")
+    monkeypatch.setenv("OMPI_MCA_pml", "ob1")
+    monkeypatch.setenv("OMPI_MCA_oob_tcp_if_include", "127.0.0.0/8")
     example(
         "mpi_pool.py",
         tmp_path,
-        launcher=("mpiexec", *flags, "-n", "3", sys.executable, "-m", "mpi4py.futures"),
+        launcher=("mpiexec", "-n", "3", sys.executable, "-m", "mpi4py.futures"),
     )
     assert_bits_of_a_local_run(tmp_path)

@@ -30,7 +30,7 @@ def test_salibs_own_sample_gives_salibs_indices(groups, second_order):
     theirs = salib_analysis.analyze(spec, y, calc_second_order=second_order, num_resamples=2, seed=1)
     ours = gsa.sobol_from_outputs(y, gsa.Problem.from_salib(spec), second_order=second_order)
     assert_allclose(ours.total_order, theirs["ST"], atol=1e-13)
-    # SALib centres on the mean of all rows and we on that of A and B, which moves each product by a known term.
+    # SALib centres on the mean of all rows and we on that of A and B, which moves a product by a known term.
     k, blocks = len(ours.names), y.reshape(512, -1)
     shift = (ours.mean - y.mean()) / ours.variance
     assert_allclose(
@@ -59,9 +59,16 @@ def test_scipy_gives_the_same_indices():
 
 @pytest.mark.parametrize(
     "convert",
-    [list, np.asfortranarray, lambda y: y.astype(np.int32), lambda y: y[::-1].copy()[::-1], lambda y: np.repeat(y, 2, 1)[:, ::2],
-     lambda y: np.broadcast_to(y, y.shape), lambda y: y.astype(">f8")],
-)  # fmt: skip
+    [
+        list,
+        np.asfortranarray,
+        lambda y: y.astype(np.int32),
+        lambda y: y[::-1].copy()[::-1],
+        lambda y: np.repeat(y, 2, 1)[:, ::2],
+        lambda y: np.broadcast_to(y, y.shape),
+        lambda y: y.astype(">f8"),
+    ],
+)
 @pytest.mark.parametrize("width", [1, 9])
 def test_any_layout_in_memory_gives_the_same_bits(convert, width, unit3):
     y = outputs(lambda x: np.floor(np.outer(1000 * linear(x), np.arange(1, width + 1))), n=256)
@@ -120,9 +127,14 @@ def test_the_wrong_layout_is_noticed(made_with, unit3):
 @pytest.mark.compiled
 @pytest.mark.parametrize(
     "function",
-    [linear, lambda x: np.prod(abs(4 * x - 2), axis=1), lambda x: np.exp(12 * x[:, 0] * x[:, 1]), lambda x: x[:, 0] > 0.97,
-     lambda x: (x[:, 0] - 0.5) * (x[:, 1] - 0.5)],
-)  # fmt: skip
+    [
+        linear,
+        lambda x: np.prod(abs(4 * x - 2), axis=1),
+        lambda x: np.exp(12 * x[:, 0] * x[:, 1]),
+        lambda x: x[:, 0] > 0.97,
+        lambda x: (x[:, 0] - 0.5) * (x[:, 1] - 0.5),
+    ],
+)
 def test_the_right_layout_raises_no_alarm(function):
     for seed in range(30):
         n, second_order = 64 << seed % 5, seed % 2 == 0

@@ -1,4 +1,4 @@
-"""The four kinds of Python model: the same indices, whatever they do with their argument, and their failures."""
+"""The four kinds of Python model: what they may do with their argument, and how they fail."""
 
 import re
 

@@ -169,9 +169,10 @@ def test_dask_with_a_worker_killed_midway(script):
             return plain(x)
 
         if __name__ == "__main__":
-            cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-            with cluster, Client(cluster) as client:
+            private = {"host": "127.0.0.1", "dashboard_address": None}
+            with LocalCluster(n_workers=2, threads_per_worker=1, **private) as c, Client(c) as client:
                 remote = gsa.sobol(deadly, gsa.Problem.unit(3), 2**14, executor=client, rng=0)
-            print(os.path.exists("killed"), remote.to_dict() == gsa.sobol(plain, gsa.Problem.unit(3), 2**14, rng=0).to_dict())
+            local = gsa.sobol(plain, gsa.Problem.unit(3), 2**14, rng=0)
+            print(os.path.exists("killed"), remote.to_dict() == local.to_dict())
     """)
     assert out == "True True\n"

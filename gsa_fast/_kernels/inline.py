@@ -18,16 +18,26 @@ _jit = numba.njit(nogil=True, fastmath=False, error_model="numpy")
 
 
 class State(NamedTuple):
-    """A design and its sums, in a form that compiled code can take."""
+    """A design and its sums. It is flat, because `prange` cannot take a tuple within a tuple."""
 
+    directions: Array  # the fields of a Generator
+    near: Array
+    key: np.uint64
+    skip: int
+    family: Array  # of Quantiles
+    parameters: Array
+    levels: Array
+    values: Array
+    starts: Array  # of a Route
+    columns: Array
+    base_rows: Array
+    fixed_columns: Array
+    fixed_values: Array
     k: int
     n_base: int
     n_runs: int
     n_blocks: int
     batches: Array
-    source: Generator
-    quantiles: Quantiles
-    route: Route
     terms: Array
     drop: bool
     reached: Array  # (batches,): the next block of each
@@ -39,8 +49,13 @@ class State(NamedTuple):
 
 
 class Sequence(NamedTuple):
+    """The fields of a Generator, and the dimension."""
+
+    directions: Array
+    near: Array
+    key: np.uint64
+    skip: int
     d: int
-    source: Generator
 
 
 @_jit
@@ -50,7 +65,7 @@ def point(sequence: Sequence, index: int, out: Array) -> None:
         out[:] = np.nan
         raise ValueError("point() needs an index from 0 to 2**40 - 1, and `out` of length d.")
     for dim in range(sequence.d):
-        out[dim] = coordinate(sequence.source, np.int64(index), dim)
+        out[dim] = coordinate(Generator(*sequence[:4]), index, dim)
 
 
 @_jit
@@ -61,9 +76,10 @@ def start_block(state: State, block: int, base: Array) -> None:
         raise ValueError(
             "start_block() needs a block below state.n_blocks, and `base` of length state.n_base."
         )
+    source, quantiles = Generator(*state[:4]), Quantiles(*state[4:8])
     for row in range(state.n_base):
-        base[row] = coordinate(state.source, np.int64(block), row)
-        transform_row(state.quantiles, row, base[row : row + 1])
+        base[row] = coordinate(source, block, row)
+        transform_row(quantiles, row, base[row : row + 1])
 
 
 @_jit
@@ -75,9 +91,10 @@ def step(state: State, run: int, base: Array, x: Array) -> None:
     if len(base) != state.n_base or len(x) != state.k or not 0 <= run < state.n_runs:
         state.faults[MISUSED] = 0
         raise ValueError("step() needs a run below state.n_runs, `base` of state.n_base and `x` of state.k.")
+    route = Route(*state[8:14])
     if run == 0:
-        start_point(state.route, x)
-    step_point(state.route, run, run + 1, base[:, None], 0, x)
+        start_point(route, x)
+    step_point(route, run, run + 1, base[:, None], 0, x)
 
 
 @_jit

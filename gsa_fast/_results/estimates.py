@@ -10,6 +10,9 @@ from gsa_fast._base.checks import Array
 
 # From sums[..., term, output], whose first term counts blocks, to values[..., output, position] by name.
 Formula: TypeAlias = Callable[[Array], dict[str, Array]]
+# A formula's value under a name with this ending is a standard error that batches cannot show, such as that
+# of a truncated series. It widens the interval of the value without the ending.
+ALLOWANCE = "_allowance"
 
 _GROUP_VALUES = 2**20
 MOST_BOOTSTRAP_VALUES = 2**28
@@ -80,7 +83,8 @@ class Estimates:
 
     def half_width(self, name: str, level: float) -> Array:
         """Return the half-width of Student's interval."""
-        return student_quantile(max(1, len(self.batches) - 1), (1 + level) / 2) * self.errors[name]
+        error = np.hypot(self.errors[name], self.values.get(name + ALLOWANCE, 0))
+        return student_quantile(max(1, len(self.batches) - 1), (1 + level) / 2) * error
 
     def bootstrap(
         self, blocks: Iterable[Array], name: str, level: float, n_resamples: int, seed: int

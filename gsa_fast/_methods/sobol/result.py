@@ -12,6 +12,7 @@ from gsa_fast._base.checks import Array
 from gsa_fast._engine.ledger import Snapshot
 from gsa_fast._engine.summing import block_sums
 from gsa_fast._methods.sobol.plan import SobolPlan
+from gsa_fast._methods.sobol.spectral.estimator import AFTER_DROPS, Spectral
 from gsa_fast._results.estimates import Estimates, Formula, evaluate, is_undefined
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult, by_factor
@@ -101,7 +102,10 @@ class SobolResult(VarianceResult):
         plan = state.plan
         assert isinstance(plan, SobolPlan)
         batches = [node.sums for node in state.tree.batches(state.done.stop)]
-        estimates = Estimates(formula or plan.formula, batches)
+        own = plan.formula
+        if isinstance(own, Spectral) and state.n_dropped and not formula:
+            own, notes = own.plain, [AFTER_DROPS, *notes]
+        estimates = Estimates(formula or own, batches)
         centre, shape = (np.zeros(1), ()) if formula else (state.centre, state.shape)
         super().__init__(estimates, centre, shape, alerts)
         vars(self).update(_state=state, _plan=plan, _extra_notes=notes, seed=seed, converged=converged)

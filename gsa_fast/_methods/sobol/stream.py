@@ -23,7 +23,7 @@ from gsa_fast._problem.problem import Problem, checked_problem
 def sequence(d: int, *, scramble: bool = True, rng: Seed = None) -> Any:
     """Return the tables from which `point` gives the points of ``SobolSequence(d, ...)``."""
     points = SobolSequence(d, scramble=scramble, rng=rng)
-    return inline.Sequence(points.d, points._generator(MOST_POINTS)[0])
+    return inline.Sequence(*points._generator(MOST_POINTS)[0], points.d)
 
 
 class Stream:
@@ -35,9 +35,9 @@ class Stream:
     Attributes
     ----------
     state
-        What compiled code is given. Its fields ``k``, ``n_base``, ``n_runs`` and ``n_blocks`` are the sizes of
-        a point, a block's base values, a block and the study. Each row of ``batches`` is a (start, stop) of
-        blocks that one thread may own. The other fields are private.
+        What compiled code is given. Its fields ``k``, ``n_base``, ``n_runs`` and ``n_blocks`` are the sizes
+        of a point, a block's base values, a block and the study. Each row of ``batches`` is a (start, stop)
+        of blocks that one thread may own. The other fields are private.
     seed : int
     """
 
@@ -76,14 +76,13 @@ class Stream:
         batches = np.column_stack([starts, [*starts[1:], n]])
         count, size, n_rows = len(batches), math.prod(self._shape), FIRST_RUN_ROW + plan.n_runs
         self.state = inline.State(
-            k=plan.route.k,
+            *plan.source(n),
+            *plan.transform.tables,
+            *plan.route,
             n_base=len(plan.inputs),
             n_runs=plan.n_runs,
             n_blocks=n,
             batches=batches,
-            source=plan.source(n),
-            quantiles=plan.transform.tables,
-            route=plan.route,
             terms=plan.formula.terms,
             drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop",
             reached=batches[:, 0].copy(),
