@@ -146,8 +146,8 @@ def _find_header(name: str, rows: _Rows, records: list[Record]) -> Record | None
 def find_layout(name: str, records: list[Record], header_line: int | None) -> Layout:
     """Judge a table from its first rows that are not blank."""
     if not records:
-        lines = f"{SAMPLE_LINES:,} lines from line {header_line or 1}"
-        raise ValueError(f"{name} is empty, or has nothing in the {lines}.")
+        span = f"{SAMPLE_LINES:,} lines from line {header_line or 1}"
+        raise ValueError(f"{name} is empty, or has nothing in the {span}.")
     rows = _Rows(records)
     if header_line is None:
         header = _find_header(name, rows, records)
