@@ -45,6 +45,7 @@ def test_exact_indices_are_the_reference_values(name):
 
 
 @pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.compiled
 def test_models_have_their_exact_indices(name):
     f = named(name, None if name == "ishigami" else 4)
     result = gsa.sobol(f.model, f.problem, 2**18, rng=0)

@@ -49,6 +49,9 @@ class Design:
     _successive: ClassVar[bool] = False  # matrix B is the next row of A
     _linked = False
 
+    def __init__(self) -> None:
+        raise TypeError("Design is what all designs have in common. Use one of them, such as Radial().")
+
     def _lay_out(self, layout: Layout, with_sources: bool, with_mirror: bool) -> None:
         raise NotImplementedError
 
