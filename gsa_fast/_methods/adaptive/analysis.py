@@ -5,7 +5,7 @@ from typing import Any
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._methods.adaptive.result import AdaptiveResult
-from gsa_fast._methods.adaptive.schemes import SCHEMES
+from gsa_fast._methods.adaptive.schemes import MOST_JOINT, SCHEMES
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._problem.problem import Problem
 
@@ -56,7 +56,7 @@ def adaptive_totals(
     """
     budget, scheme = checks.integer("budget", budget), checks.one_of("scheme", scheme, SCHEMES)
     how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-    probe = Probe(model, problem, on_failure, rng, **how)
+    probe = Probe(model, problem, on_failure, rng, MOST_JOINT, **how)
     state = SCHEMES[scheme](probe, budget)
     probe.runner.progress.expect(budget)
     with probe.runner:

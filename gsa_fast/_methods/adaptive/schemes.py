@@ -12,11 +12,12 @@ from gsa_fast._methods.effects.probe import Probe, trace_cost
 from gsa_fast._methods.effects.tally import Tally
 
 WARM_UP = 32
+MOST_JOINT = 64  # for more inputs than this, one Sobol' sequence is no better than a supercube
 LEAST_PLAIN_ROWS = 8
 _LEAST_SHARE = 8  # no factor has fewer than one in this many of the plain design's rows
 _WATCH_SHARE = 32  # of the budget, for the pool of resting factors
 _SURPRISE = 10  # a pool's effect is traced where it is this many times what its members explain
-_BASE_WEIGHT = 1.0
+_LEADING_TIMES = 4  # a factor leads if it is to get this many times the plain design's rows
 
 
 class Scheme:
@@ -66,7 +67,10 @@ class Greedy(Scheme):
         rows = self.tally.rows
         self._floor = rows.copy()
         self._traced = np.zeros((2, probe.k, probe.n_outputs))  # sums of effects, and of their squares
-        self._guard(np.flatnonzero(self._targets() < self.plain // 2))
+        planned = self._targets()
+        ranked = np.argsort(-planned, kind="stable")
+        probe.planner.lead_with(ranked[planned[ranked] >= _LEADING_TIMES * self.plain], int(rows[0]))
+        self._guard(np.flatnonzero(planned < self.plain // 2))
         while len(growing := np.flatnonzero(self._targets() > rows)):
             sizes = rows[growing]
             for size in np.unique(sizes).tolist():
@@ -87,7 +91,7 @@ class Greedy(Scheme):
         start = np.maximum(rows, self._floor)
         base = max(probe.n_base, int(start.max()))
         left = self.budget - probe.n_runs - int((start - rows).sum()) - (base - probe.n_base)
-        return targets(spreads, _BASE_WEIGHT * usual * means.sum(), start, base, left, probe.most_rows)
+        return targets(spreads, start, base, left, probe.most_rows)
 
     def _guard(self, resting: Array) -> None:
         """See that every factor is resampled on half the plain design's rows: alone, or in a pool."""

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsa_fast._base.checks import Array
+from gsa_fast._base.checks import Array, key_from
 from gsa_fast._engine.parcel import Parcel
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.routes import RouteBuilder
-from gsa_fast._engine.sequence import source_maker
-from gsa_fast._kernels.sequence import fill_columns
+from gsa_fast._kernels.supercube import MOST_LEADING, fill_supercube, supercube
 from gsa_fast._problem.problem import Problem
 
 
@@ -35,21 +34,22 @@ class Sets(NamedTuple):
         return cls(factors, np.array([len(factors)]))
 
 
-def _whole_plan(problem: Problem, seed: int) -> Plan:
+def _whole_plan(problem: Problem, seed: int, dimensions: Array, since: int) -> Plan:
     """Return the plan of A and B themselves. Rounds ask for outputs, so it has no sums."""
     builder = RouteBuilder(problem)
     builder.whole(0)
     builder.whole(1)
     route, inputs = builder.finish()
-    source, recipe = source_maker(len(inputs), "sobol", seed), partial(_whole_plan, problem, seed)
-    return Plan(problem, route, inputs, fill_columns, source, 1, None, recipe)  # type: ignore[arg-type]
+    cube = supercube(dimensions, since, key_from(seed))
+    recipe = partial(_whole_plan, problem, seed, dimensions, since)
+    return Plan(problem, route, inputs, fill_supercube, lambda stop: cube, 1, None, recipe)  # type: ignore[arg-type]
 
 
 def _round_plan(shared: Parcel, starts: Array, rows: Array) -> Plan:
     whole = shared.open()
     route = whole.route._replace(starts=starts, columns=whole.inputs[rows].astype(np.uint32), rows=rows)
     recipe = partial(_round_plan, shared, starts, rows)
-    plan = replace(whole, route=route, make_source=whole.source, recipe=recipe)
+    plan = replace(whole, route=route, recipe=recipe)
     vars(plan)["transform"] = whole.transform
     return plan
 
@@ -57,9 +57,20 @@ def _round_plan(shared: Parcel, starts: Array, rows: Array) -> Plan:
 class Planner:
     """Makes the plans of one problem and seed. A worker unpacks the problem once, for all of them."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self._builder = RouteBuilder(problem)
-        self._shared = Parcel(_whole_plan(problem, seed))
+    def __init__(self, problem: Problem, seed: int, most_joint: int) -> None:
+        """Up to `most_joint` inputs all lead, and so get the points that `sobol` gives them."""
+        self._builder, self._whole = RouteBuilder(problem), partial(_whole_plan, problem, seed)
+        width = self._builder.width
+        dimensions = np.arange(2 * width) if width <= most_joint else np.full(2 * width, -1)
+        self._shared = Parcel(self._whole(dimensions.reshape(2, width), 0))
+
+    def lead_with(self, factors: Array, since: int) -> None:
+        """Give the first of these factors the best dimensions, in rows that have not been used yet."""
+        if self._builder.width > MOST_LEADING and len(factors):
+            places = self._places(Sets.each(factors))[0][:MOST_LEADING]
+            dimensions = np.full((2, self._builder.width), -1)
+            dimensions[:, places] = np.arange(2 * len(places)).reshape(-1, 2).T
+            self._shared = Parcel(self._whole(dimensions, since))
 
     def _places(self, sets: Sets) -> tuple[Array, Array]:
         """Return the places of the sets' inputs, end to end, and how many each set has."""

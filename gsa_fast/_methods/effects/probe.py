@@ -36,11 +36,13 @@ class Probe:
     Effects are measured in a unit near the output's variance, so that their squares fit in a float.
     """
 
-    def __init__(self, model: Any, problem: Problem, on_failure: str, rng: Seed, **how: Any) -> None:
+    def __init__(
+        self, model: Any, problem: Problem, on_failure: str, rng: Seed, most_joint: int, **how: Any
+    ) -> None:
         self.problem, self.seed = checked_problem(problem), checks.seed_from(rng)
         self.k = len(problem._live)
         self._drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
-        self._planner = Planner(problem, self.seed)
+        self.planner = Planner(problem, self.seed, most_joint)
         self.runner = Runner(model, len(problem.names), **how)
         self.shape: Shape | None = None
         self.n_runs = self.n_failed = 0
@@ -109,7 +111,7 @@ class Probe:
     def begin(self, n_rows: int, will_keep: int) -> None:
         """Run A on the first rows, which shows the output's shape and scale."""
         self.check_rows(will_keep)
-        a = self._blocks(self._planner.star(_NOTHING), 0, n_rows)[:, 0]
+        a = self._blocks(self.planner.star(_NOTHING), 0, n_rows)[:, 0]
         good = a[~np.isnan(a[:, 0])]
         if not len(good):
             assert self._failure is not None
@@ -131,7 +133,7 @@ class Probe:
         """Run A on whatever part of a range lacks it, which is always its end."""
         start += int(np.count_nonzero(self._known[start:stop]))
         if start < stop:
-            self._keep(start, self._blocks(self._planner.star(_NOTHING), start, stop)[:, 0])
+            self._keep(start, self._blocks(self.planner.star(_NOTHING), start, stop)[:, 0])
 
     def _effect(self, one: Array, other: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -143,7 +145,7 @@ class Probe:
             sets = Sets(sets.factors, np.append(0, sets.sizes))
         else:
             self.run_base(start, stop)
-        plan = self._planner.star(sets)
+        plan = self.planner.star(sets)
         step = floor_power(_CHUNK_VALUES // (plan.n_runs * self.n_outputs))
         for at in range(start, stop, step):
             y = self._blocks(plan, at, min(at + step, stop))
@@ -168,7 +170,7 @@ class Probe:
         way on which the output moves more, each output counting by ``weights[row, output]``. That takes at
         most `trace_cost` runs a row. Returns the factors to blame, and ``effects[blamed, output]``.
         """
-        plan = self._planner.stairs(factors)
+        plan = self.planner.stairs(factors)
         # How many factors have moved at each end of the stretch, and the outputs there.
         moved, y = np.tile([0, len(factors)], (len(rows), 1)), np.stack([self._a[rows], ends], axis=1)
         while True:

@@ -7,6 +7,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 
 BATCHES = 16
+_EVEN_ROWS = 256  # with fewer, no credit is given for points being more even than random ones
 
 
 class Means(NamedTuple):
@@ -17,13 +18,16 @@ class Means(NamedTuple):
     degrees: Array  # of freedom
 
     def bounds(self, level: float) -> tuple[Array, Array]:
-        """Return Student's interval on the scale of logarithms, as effects are positive and skewed."""
+        """Return Student's interval on the scale of logarithms, stretched upwards.
+
+        Effects are positive and skewed: rows that miss the large ones understate both the mean and its error.
+        """
         from scipy.special import stdtrit
 
         quantiles = stdtrit(np.arange(1, BATCHES), (1 + level) / 2)
         with np.errstate(all="ignore"):
-            factor = np.exp(quantiles[np.maximum(self.degrees, 1).astype(int) - 1] * self.relative_error)
-            return self.value / factor, self.value * factor
+            reach = quantiles[np.maximum(self.degrees, 1).astype(int) - 1] * self.relative_error
+            return self.value * np.exp(-reach), self.value * np.exp(reach * (1 + 2 * self.relative_error))
 
 
 class Tally:
@@ -76,4 +80,6 @@ class Tally:
             excess = self.sums / total[:, None] - (self.counts / count)[:, :, None]
             squares = np.where(total == 0, 0, np.square(excess).sum(axis=1))
             error = np.sqrt(squares * batches / (batches - 1))
-            return Means(total / count, error, np.broadcast_to(batches - 1, total.shape))
+            mean, spread = self.moments()
+            error = np.fmax(error, np.where(count < _EVEN_ROWS, spread / mean / np.sqrt(count), np.nan))
+            return Means(mean, error, np.broadcast_to(batches - 1, total.shape))

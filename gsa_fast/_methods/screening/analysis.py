@@ -8,7 +8,7 @@ from gsa_fast._base.errors import warn
 from gsa_fast._engine.sequence import uneven_size
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._methods.screening.result import ScreeningResult
-from gsa_fast._methods.screening.search import FIRST_ROWS, Search
+from gsa_fast._methods.screening.search import FIRST_ROWS, MOST_JOINT, Search
 from gsa_fast._problem.problem import Problem
 
 
@@ -60,7 +60,7 @@ def screen(
     """
     threshold, n = checks.between("threshold", threshold, 0, 1), checks.integer("n", n, minimum=FIRST_ROWS)
     how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-    probe = Probe(model, problem, on_failure, rng, **how)
+    probe = Probe(model, problem, on_failure, rng, MOST_JOINT, **how)
     if uneven := uneven_size(n, "sobol"):
         warn(uneven)
     search = Search(probe, threshold, n)

@@ -9,6 +9,7 @@ from gsa_fast._methods.effects.probe import Probe, trace_cost
 from gsa_fast._methods.effects.tally import Means, Tally
 
 FIRST_ROWS = 8
+MOST_JOINT = 0  # on so few rows, two Sobol' dimensions that move in step could hide a factor
 _FIRST_GROUPS = 16
 _LEVEL = 0.99  # of the interval that must lie under the threshold
 _CHECK_TIMES = 16  # the check has up to this many times the rows of a test
