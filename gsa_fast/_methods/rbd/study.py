@@ -1,0 +1,199 @@
+"""RBD studies, and `rbd_fast`, which is a study that is run once."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array, Seed
+from gsa_fast._engine.study import FilePath, Study
+from gsa_fast._methods.rbd.plan import Options, RbdPlan, make_plan
+from gsa_fast._methods.rbd.result import RbdResult
+from gsa_fast._problem.problem import Problem
+
+_INSTEAD = "gsa_fast.given_data takes any rows that you have"
+
+
+class RbdStudy(Study):
+    """A random balance study that can be driven from outside, saved and resumed.
+
+    The arguments are those of `rbd_fast`. The points depend on `n`, so the study cannot grow. A block is one
+    point of each design, and there are `n` blocks.
+
+    Examples
+    --------
+    >>> study = RbdStudy(Problem.unit(2), 10_001, rng=0)
+    >>> ids, x = study.ask()
+    >>> study.tell(ids, x[:, 0] + 2 * x[:, 1])
+    >>> study.result().first_order.round(1).tolist()
+    [0.2, 0.8]
+    """
+
+    __module__ = "gsa_fast"
+    _METHOD = "rbd"
+
+    def __init__(
+        self,
+        problem: Problem,
+        n: int,
+        *,
+        harmonics: int = 10,
+        second_order: bool = False,
+        pair_harmonics: int | None = None,
+        correct_bias: bool = True,
+        on_failure: str = "raise",
+        rng: Seed = None,
+    ) -> None:
+        if checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop":
+            raise ValueError(
+                "RBD cannot drop failed runs: its harmonics separate the inputs only over the whole design, "
+                f'and gaps would leak into every index. {_INSTEAD}, and gsa_fast.sobol has on_failure="drop".'
+            )
+        self._wanted = Options.checked(n, harmonics, second_order, pair_harmonics, correct_bias)
+        self._most_blocks = self._wanted.n
+        super().__init__(problem, asdict(self._wanted), rng)
+
+    def _make_plan(self, seed: int) -> RbdPlan:
+        return make_plan(self._problem, self._wanted, seed)
+
+    @property
+    def n_runs(self) -> int:
+        """The model runs that the whole study takes: `n` for each design."""
+        return self._ledger.plan.cost(self._most_blocks)
+
+    def ask(self, n: int | None = None) -> tuple[Array, Array]:
+        """Hand out the next `n` blocks, or as many as are left. By default, all that are left.
+
+        Returns
+        -------
+        ids : ndarray of int, shape (m,)
+            One id for each run, to pass back to `tell`. Empty once every block is handed out.
+        x : ndarray, shape (m, k)
+            The points, block by block.
+        """
+        with self._lock:
+            left = self._most_blocks - self._ledger.asked
+            count = left if n is None else min(left, checks.integer("n", n))
+            if count:
+                return super().ask(count)
+            ids = self._ledger.plan.run_ids(np.arange(0))
+            return ids, np.empty((0, len(self._problem.names)))
+
+    def run(
+        self,
+        model: Any,
+        n: int | None = None,
+        *,
+        vectorized: bool = False,
+        workers: int | None = None,
+        executor: Any = None,
+        checkpoint: FilePath | None = None,
+        progress: bool | None = None,
+    ) -> RbdResult:
+        """Make every run that is still missing, and return the result.
+
+        `n` need not be given, as it can only be the study's own. The other arguments are those of `rbd_fast`.
+        """
+        size = self._most_blocks
+        if n is not None and checks.integer("n", n) != size:
+            raise ValueError(
+                f"This study was made for n = {size:,}, not {n:,}. Every point depends on n, "
+                "so another n needs a new study."
+            )
+        how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
+        self._run(model, lambda: [size], size, checkpoint, **how)
+        return self.result()
+
+    def result(self) -> RbdResult:
+        """Return the indices. Every run has to be in."""
+        with self._lock:
+            if self.n < self._most_blocks:
+                unasked = (self._most_blocks - self._ledger.asked) * self._ledger.plan.n_runs
+                raise ValueError(
+                    f"RBD needs all of its {self.n_runs:,} runs, as its harmonics separate the inputs only over "
+                    f"the whole design: {self.n_pending:,} are pending and {unasked:,} are not yet asked for. "
+                    f"For an early look, {_INSTEAD}."
+                )
+            result = RbdResult(self._ledger.snapshot(), self._seed)
+        result._warn()
+        return result
+
+
+def rbd_fast(
+    model: Any,
+    problem: Problem,
+    n: int,
+    *,
+    harmonics: int = 10,
+    second_order: bool = False,
+    pair_harmonics: int | None = None,
+    correct_bias: bool = True,
+    on_failure: str = "raise",
+    rng: Seed = None,
+    vectorized: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool | None = None,
+) -> RbdResult:
+    """Estimate every first-order index from `n` runs, however many inputs there are.
+
+    This is the random balance design with the bias correction of Tissot and Prieur (2010), and for second
+    order their RBD-FAST. Memory does not depend on `n`.
+
+    Parameters
+    ----------
+    model : callable, CModel or Command
+        As for `sobol`.
+    problem : Problem
+        Without groups.
+    n : int
+        The points of each design, odd or even: some hundreds or more, and some thousands for second order.
+    harmonics : int
+        How many harmonics make up a first-order effect. Jumps, fast oscillations and long tails need more.
+    second_order : bool
+        Also estimate the pure interaction of each pair. This takes several designs;
+        ``RbdStudy(...).n_runs`` tells the cost beforehand.
+    pair_harmonics : int, optional
+        The highest sum of a pair's two harmonics. By default ``harmonics - 1``, and at least 2.
+    correct_bias : bool
+        Take off what the other inputs add to a term's harmonics (eqs. 30 and 45).
+    on_failure : {"raise"}
+        The method needs every run, so "drop" is refused.
+    rng, vectorized, workers, executor, checkpoint, progress
+        As for `sobol`.
+
+    Returns
+    -------
+    RbdResult
+
+    Raises
+    ------
+    FailedRunError
+        If a run gives NaN or infinity. The model's own exceptions come through as they are.
+
+    Examples
+    --------
+    >>> result = rbd_fast(lambda x: x[0] + 2 * x[1], Problem.unit(2), 10_001, rng=0)
+    >>> result.first_order.round(1).tolist()
+    [0.2, 0.8]
+    """
+    study = RbdStudy(
+        problem,
+        n,
+        harmonics=harmonics,
+        second_order=second_order,
+        pair_harmonics=pair_harmonics,
+        correct_bias=correct_bias,
+        on_failure=on_failure,
+        rng=rng,
+    )
+    return study.run(
+        model,
+        vectorized=vectorized,
+        workers=workers,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
