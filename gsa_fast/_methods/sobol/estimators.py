@@ -173,6 +173,8 @@ ESTIMATORS = {
     "azzini": Estimator(_azzini, (Symmetric(2),)),
     "owen": Estimator(_owen, (Owen,), first_order=False),
     "lamboni": Estimator(_lamboni, (Symmetric,), first_order=False),
+    # The default's sums and totals, to which the package `spectral` adds its own first order.
+    "spectral": Estimator(partial(_over_arms, _saltelli), (Radial(), Radial(on="B"))),
 }
 
 

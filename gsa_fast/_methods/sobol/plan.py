@@ -15,6 +15,7 @@ from gsa_fast._engine.sequence import SAMPLERS, check_dimensions, source_maker
 from gsa_fast._kernels.sequence import fill_columns, fill_successive
 from gsa_fast._methods.sobol import designs, estimators
 from gsa_fast._methods.sobol.designs import Design, Layout
+from gsa_fast._methods.sobol.spectral.estimator import FACTOR_TERMS, Spectral
 from gsa_fast._problem.problem import Problem
 from gsa_fast._results.estimates import Formula
 
@@ -59,6 +60,8 @@ def _check_size(problem: Problem, options: Options) -> None:
     matrices = 1 if design._successive else design._matrices(k)
     check_dimensions(matrices * int(problem._varies.sum()), options.sampler)
     check_sums(f"{design!r} with {k:,} factors", design.effects(k))
+    if options.estimator == "spectral":
+        check_sums(f"The spectral estimator with {k:,} factors", k * FACTOR_TERMS)
     arms = matrices * (matrices - 1) if isinstance(design, designs.Symmetric) else max(1, matrices - 1)
     if pairs := k * (k - 1) // 2 * (options.second_order + arms * options.pair_totals):
         check_sums(f"{'second_order' if options.second_order else 'pair_totals'} with {k:,} factors", pairs)
@@ -96,18 +99,20 @@ def make_plan(problem: Problem, options: Options, seed: int) -> SobolPlan:
     design._lay_out(layout, with_sources, options.second_order)
     route, inputs = layout.builder.finish()
     products = Products(partial(_indices, options, layout), layout.builder.n_runs)
-    check_sums("This study", len(products.terms))
+    spectral = options.estimator == "spectral"
+    sums = Spectral(products, problem, layout, options.sampler) if spectral else products
+    check_sums("This study", sums.n_terms)
     return SobolPlan(
         problem,
         route,
         inputs,
         fill_successive if design._successive else fill_columns,
         source_maker(len(inputs) // (1 + design._successive), options.sampler, seed),
-        len(products.terms),
-        products.summer,
+        sums.n_terms,
+        sums.summer,
         partial(make_plan, problem, options, seed),
-        products.layout,
+        sums.layout,
         design._linked,
         options=options,
-        formula=products,
+        formula=sums,
     )
