@@ -119,4 +119,9 @@ class Estimates:
             raise ValueError("The outputs have changed since they were analysed. Analyse them again.")
         values = evaluate(self.formula, resampled.reshape(n_resamples, *self.total.shape))[name]
         low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        if (allowance := self.values.get(name + ALLOWANCE)) is not None:
+            # Such an estimator sums squares, which the noise of resampling raises. Only their spread is used.
+            middle, extra = np.median(values, axis=0), student_quantile(10**6, (1 + level) / 2) * allowance
+            below, above = np.hypot(middle - low, extra), np.hypot(high - middle, extra)
+            return self.values[name] - below, self.values[name] + above
         return low, high
