@@ -51,9 +51,9 @@ class Failure:
         value = "NaN" if np.isnan(self.output[bad]) else f"{self.output[bad]}inity"
         return f"gave {value}" + (f" for output {bad}" if len(self.output) > 1 else "")
 
-    def exception(self, names: tuple[str, ...], advice: str = _ADVICE) -> BaseException:
+    def exception(self, names: tuple[str, ...], advice: str = "") -> BaseException:
         """Return the model's own exception with a note on the run, or else a `FailedRunError`."""
-        place, error = self.place(names), self.error
+        place, error, advice = self.place(names), self.error, advice or _ADVICE
         count = f"{self.n_failed:,} of the last {self.n_made:,} runs failed"
         if error is None:
             error = FailedRunError(f"{count}. The first was {place}, which {self.cause()}. {advice}".strip())

@@ -58,6 +58,7 @@ class Plan:
     recipe: Callable[[], "Plan"]  # builds this plan again; it is what a worker is sent
     layout: str = ""  # a digest of the meaning of the terms, which a stored study must match
     linked: bool = False  # the first run of each block is the last run of the block before
+    needs_all: str = field(default="", kw_only=True)  # if failed runs cannot be dropped, the advice for one
     _source: tuple[int, Any] = field(default=(0, None), init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -139,7 +139,8 @@ class Runner:
                 failures.append(piece.failure)
             yield piece
         if failures:
-            raise min(failures, key=lambda failure: failure.run_id).exception(plan.problem.names)
+            first = min(failures, key=lambda failure: failure.run_id)
+            raise first.exception(plan.problem.names, plan.needs_all)
 
     def _next_task(self, plan: Plan, backlog: _Backlog, order: Order, n_runs: int, one_node: bool) -> Task:
         if backlog.has_singles:

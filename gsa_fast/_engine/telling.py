@@ -82,6 +82,6 @@ def checked_runs(
             int(ids[failed[0]]), ledger.plan.points(ids[failed[:1]])[0], y[failed[0]], len(failed), len(ids)
         )
         if not ledger.drop:
-            advice = f'{_UNCHANGED} Tell the other runs alone, or make the study with on_failure="drop".'
-            raise failure.exception(ledger.plan.problem.names, advice)
+            advice = 'Tell the other runs alone, or make the study with on_failure="drop".'
+            raise failure.exception(ledger.plan.problem.names, f"{_UNCHANGED} {ledger.plan.needs_all or advice}")
     return ids[new], y[new], marks[new], shape, failure
