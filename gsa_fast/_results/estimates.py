@@ -122,6 +122,6 @@ class Estimates:
         if (allowance := self.values.get(name + ALLOWANCE)) is not None:
             # Such an estimator sums squares, which the noise of resampling raises. Only their spread is used.
             middle, extra = np.median(values, axis=0), student_quantile(10**6, (1 + level) / 2) * allowance
-            below, above = np.hypot(middle - low, extra), np.hypot(high - middle, extra)
-            return self.values[name] - below, self.values[name] + above
+            half = np.hypot(np.maximum(middle - low, high - middle), extra)
+            return self.values[name] - half, self.values[name] + half
         return low, high
