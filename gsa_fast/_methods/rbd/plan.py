@@ -21,6 +21,10 @@ from gsa_fast._methods.rbd.designs import Design, arrange
 from gsa_fast._problem.problem import Problem
 
 MOST_HARMONICS = 1000  # the rounding error of the recurrence grows with the square
+NEEDS_ALL = (
+    "RBD needs every run: its harmonics separate the inputs only over the whole design, and gaps would leak "
+    "into every index. gsa_fast.given_data takes any rows that you have, and gsa_fast.sobol can drop runs."
+)
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ class Terms:
         return SumKernel(sum_spectra, self.spectra, LANES, (n_outputs + 2 * self.longest) * LANES)
 
     def split(self, sums: Array) -> tuple[Array, Array, Array]:
-        """Cut ``sums[term, output]`` into those of designs, base rows and pairs, each ``[one, term, output]``."""
+        """Cut ``sums[term, output]`` into ``[design, term, output]``, and the same for rows and pairs."""
         first = 1 + 2 * self.n_designs
         last, n_outputs = first + 2 * self.harmonics * len(self.curve_of_row), sums.shape[1]
         return (
@@ -119,8 +123,9 @@ def _check_size(k: int, options: Options, n_terms: int) -> None:
     if n_terms > MOST_SUMS:
         what = "second_order" if options.second_order else f"harmonics={options.harmonics}"
         raise ValueError(
-            f"{what} with {k:,} inputs needs {n_terms:,} sums or more, or {n_terms * 8 * 32 / 1e9:,.0f} GB over "
-            f"all batches. The limit is {MOST_SUMS:,} sums: use fewer inputs or fewer harmonics."
+            f"{what} with {k:,} inputs needs {n_terms:,} sums or more, or "
+            f"{n_terms * 8 * 32 / 1e9:,.0f} GB over all batches. "
+            f"The limit is {MOST_SUMS:,} sums: use fewer inputs or fewer harmonics."
         )
 
 
@@ -178,6 +183,7 @@ def make_plan(problem: Problem, options: Options, seed: int) -> RbdPlan:
         terms.summer,
         partial(make_plan, problem, options, seed),
         hashlib.sha256(layout.tobytes()).hexdigest()[:16],
+        needs_all=NEEDS_ALL,
         options=options,
         terms=terms,
     )

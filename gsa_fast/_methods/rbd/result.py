@@ -147,8 +147,8 @@ class RbdResult(VarianceResult):
                     listing(f"({self.names[i]}, {self.names[j]})" for i, j in pairs),
                 )
             yield (
-                f"The last harmonics still carry weight for {who}, so {option}={getattr(self, option)} is too "
-                f"low: {name} may miss more than its interval shows. Raise {option}."
+                f"The last harmonics still carry weight for {who}, so {option}={getattr(self, option)} is "
+                f"too low: {name} may miss more than its interval shows. Raise {option}."
             )
 
     def _remarks(self) -> Iterator[str]:
@@ -163,7 +163,8 @@ class RbdResult(VarianceResult):
         if self.pair_harmonics and self.n_designs > (fewest := len(covering(k, size))):
             yield (
                 f"n = {self.n:,} leaves no room for {size} frequencies on a curve, so the pairs took "
-                f"{self.n_designs} designs in place of {fewest}. A larger n or a lower pair_harmonics takes fewer."
+                f"{self.n_designs} designs in place of {fewest}. "
+                "A larger n or a lower pair_harmonics takes fewer."
             )
         yield from super()._remarks()
 
@@ -187,5 +188,5 @@ class RbdResult(VarianceResult):
         return absent | {name: getattr(self, name) for name in (*names, "spectrum", "spectrum_noise")}
 
     def to_salib(self) -> dict[str, Any]:
-        """Return SALib's keys: S1 and, for pairs, S2, each with a ``_conf``, half the 95 % interval's width."""
+        """Return SALib's keys: S1 and perhaps S2, each with a ``_conf``, half the 95 % interval's width."""
         return self._salib_keys()

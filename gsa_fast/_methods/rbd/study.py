@@ -8,11 +8,9 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._engine.study import FilePath, Study
-from gsa_fast._methods.rbd.plan import Options, RbdPlan, make_plan
+from gsa_fast._methods.rbd.plan import NEEDS_ALL, Options, RbdPlan, make_plan
 from gsa_fast._methods.rbd.result import RbdResult
 from gsa_fast._problem.problem import Problem
-
-_INSTEAD = "gsa_fast.given_data takes any rows that you have"
 
 
 class RbdStudy(Study):
@@ -46,10 +44,7 @@ class RbdStudy(Study):
         rng: Seed = None,
     ) -> None:
         if checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop":
-            raise ValueError(
-                "RBD cannot drop failed runs: its harmonics separate the inputs only over the whole design, "
-                f'and gaps would leak into every index. {_INSTEAD}, and gsa_fast.sobol has on_failure="drop".'
-            )
+            raise ValueError(f'on_failure="drop" is not possible. {NEEDS_ALL}')
         self._wanted = Options.checked(n, harmonics, second_order, pair_harmonics, correct_bias)
         self._most_blocks = self._wanted.n
         super().__init__(problem, asdict(self._wanted), rng)
@@ -111,9 +106,8 @@ class RbdStudy(Study):
             if self.n < self._most_blocks:
                 unasked = (self._most_blocks - self._ledger.asked) * self._ledger.plan.n_runs
                 raise ValueError(
-                    f"RBD needs all of its {self.n_runs:,} runs, as its harmonics separate the inputs only over "
-                    f"the whole design: {self.n_pending:,} are pending and {unasked:,} are not yet asked for. "
-                    f"For an early look, {_INSTEAD}."
+                    f"There is no result yet: of {self.n_runs:,} runs, {self.n_pending:,} are pending and "
+                    f"{unasked:,} are not yet asked for. {NEEDS_ALL}"
                 )
             result = RbdResult(self._ledger.snapshot(), self._seed)
         result._warn()

@@ -1,0 +1,58 @@
+"""The plot of an RBD result's spectra."""
+
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._methods.rbd.result import RbdResult
+from gsa_fast.plots import _style
+
+_DEPTH = 1e-8  # the axis ends this far below the highest share, as what is lower is of no interest
+_MOST_MARKED = 40
+
+
+def spectra(
+    result: RbdResult, ax: Any = None, *, output: int | tuple[int, ...] | None = None, top: int | None = 6
+) -> Any:
+    """Draw the share of the variance in each harmonic of the leading factors, over the level of the noise.
+
+    A factor whose last harmonics stand well above the noise needs a higher `harmonics`.
+
+    Parameters
+    ----------
+    result : RbdResult
+        From `gsa_fast.rbd_fast`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+    output : int or tuple of int, optional
+        The position of the output to draw, if there are several.
+    top : int or None
+        The most factors to draw, those with the largest first order. None draws all.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(result, RbdResult):
+        raise TypeError(f"spectra needs the result of gsa_fast.rbd_fast, not {type(result).__name__}.")
+    at = _style.one_output(result._output_shape, output)
+    shares, noise = result.spectrum[at], result.spectrum_noise[at]
+    drawable = np.flatnonzero((shares > 0).any(axis=1))  # fixed inputs have no place on a logarithmic axis
+    if not len(drawable):
+        raise ValueError("This output has no spectrum to draw. The result's notes say why.")
+    shown = drawable[_style.leading(result.first_order[at][drawable], top)]
+    ax = _style.axes(ax, (7.2, 4.0))
+    harmonics, marker = np.arange(1, result.harmonics + 1), "o" * (result.harmonics <= _MOST_MARKED)
+    handles = [
+        ax.plot(harmonics, shares[j], marker=marker, markersize=4, linewidth=1.2, **_style.line_style(i))[0]
+        for i, j in enumerate(shown)
+    ]
+    level = noise[shown].max()
+    bottom = max(min(shares[shown].min(), level) / 2, shares[shown].max() * _DEPTH)
+    handles.append(ax.axhspan(bottom, max(level, bottom), color=_style.GREY, alpha=0.25, linewidth=0))
+    ax.set(yscale="log", xlabel="harmonic", ylabel="share of the variance")
+    ax.set_ylim(bottom, shares[shown].max() * 2)
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    _style.legend(ax, handles, [*(result.names[j] for j in shown), "mean noise"], outside=True)
+    _style.title(ax, "spectra", _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
+    return ax
