@@ -1,8 +1,8 @@
 """The built-in functions, against published values and against quadrature of the compiled models."""
 
-import pickle
 from itertools import product
 
+import cloudpickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -92,7 +92,7 @@ def test_a_function_is_compiled_once(name):
 
 def test_a_function_can_be_sent_to_a_worker():
     f, x = tf.a1(), np.full(6, 0.3)
-    assert pickle.loads(pickle.dumps(f)).model(x) == f.model(x)
+    assert cloudpickle.loads(cloudpickle.dumps(f)).model(x) == f.model(x)
 
 
 def test_engineering_models_follow_their_definitions():

@@ -223,7 +223,7 @@ def effective_dimension(
         The share of the variance that may be left out.
     max_order : int, optional
         The highest order whose error is estimated. The default is the highest that has at most 256 sets:
-        every order up to 8 factors, 3 up to 11, 2 up to 22, and 1 beyond.
+        every order up to 8 factors, 4 for 9, 3 up to 11, 2 up to 22, and 1 beyond.
     ranking : list of str, optional
         The order of the factors, for the truncation. By default they are ranked by their total indices, in a
         pilot study of ``n / 4`` blocks (but 64 at least) of ``factors + 1`` runs.
