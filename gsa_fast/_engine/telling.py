@@ -83,5 +83,6 @@ def checked_runs(
         )
         if not ledger.drop:
             advice = 'Tell the other runs alone, or make the study with on_failure="drop".'
-            raise failure.exception(ledger.plan.problem.names, f"{_UNCHANGED} {ledger.plan.needs_all or advice}")
+            advice = f"{_UNCHANGED} {ledger.plan.needs_all or advice}"
+            raise failure.exception(ledger.plan.problem.names, advice)
     return ids[new], y[new], marks[new], shape, failure

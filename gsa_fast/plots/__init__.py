@@ -5,4 +5,13 @@ from gsa_fast.plots._given_data import cusunoro, given_data
 from gsa_fast.plots._indices import indices, pairs
 from gsa_fast.plots._spectra import spectra
 
-__all__ = ["convergence", "cusunoro", "error_against_cost", "given_data", "indices", "over_time", "pairs", "spectra"]
+__all__ = [
+    "convergence",
+    "cusunoro",
+    "error_against_cost",
+    "given_data",
+    "indices",
+    "over_time",
+    "pairs",
+    "spectra",
+]
