@@ -29,8 +29,8 @@ class Supercube(NamedTuple):
 
     parts: Array  # (dimensions, 3, 512): what each part of an index contributes
     shifts: Array  # (dimensions,)
-    dimensions: Array  # (2, inputs): where a leading input's A and B come from, and -1 for the others
-    since: int  # before this row, no input leads
+    dimensions: Array  # (2 stages, A and B, inputs): a leading input's dimensions, and -1 for the others
+    since: int  # the first row of the second stage
     key: np.uint64
 
 
@@ -48,6 +48,12 @@ def supercube(dimensions: Array, since: int, key: np.uint64) -> Supercube:
 def _value(parts: Array, shift: np.uint64, index: np.uint64) -> float:
     word = parts[0, index & _PART_MASK] ^ parts[1, index >> _PART & _PART_MASK]
     return fraction(word ^ parts[2, index >> _PART >> _PART] ^ shift)
+
+
+@helper
+def _fill_in_order(cube: Supercube, dim: int, first: int, out: Array) -> None:
+    for lane in range(len(out)):
+        out[lane] = _value(cube.parts[dim], cube.shifts[dim], np.uint64(first + lane))
 
 
 @helper
@@ -82,12 +88,14 @@ def _fill_shuffled(parts: Array, stream: np.uint64, first: int, a: Array, b: Arr
 def fill_supercube(cube: Supercube, first: int, count: int, out: Array) -> int:
     """Write `count` rows of A into the upper half of ``out[base row, lane]``, and of B into the lower."""
     width = len(out) // 2
-    for place in range(width):
-        own = count if cube.dimensions[0, place] < 0 else min(count, max(0, cube.since - first))
-        stream = random_word(cube.key, place)
-        _fill_shuffled(cube.parts, stream, first, out[place, :own], out[width + place, :own])
-        for matrix in range(2):
-            dim, row = cube.dimensions[matrix, place], out[matrix * width + place]
-            for lane in range(own, count):
-                row[lane] = _value(cube.parts[dim], cube.shifts[dim], np.uint64(first + lane))
+    cut = min(count, max(0, cube.since - first))
+    for stage in range(2):
+        low, high = (cut, count) if stage else (0, cut)
+        for place in range(width if low < high else 0):
+            a, b = out[place, low:high], out[width + place, low:high]
+            if cube.dimensions[stage, 0, place] < 0:
+                _fill_shuffled(cube.parts, random_word(cube.key, place), first + low, a, b)
+            else:
+                _fill_in_order(cube, cube.dimensions[stage, 0, place], first + low, a)
+                _fill_in_order(cube, cube.dimensions[stage, 1, place], first + low, b)
     return 0

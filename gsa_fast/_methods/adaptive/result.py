@@ -48,7 +48,7 @@ class AdaptiveResult(TotalsResult):
         self._unseen: Array
         vars(self).update(_unseen=with_fixed(state.unseen() * probe.scale()).T)
         vars(self).update(n_rows=frozen(with_fixed(state.tally.rows)), budget=state.budget, scheme=scheme)
-        if (lost := np.isnan(self._totals.value).all(axis=1) & (self.n_failed > 0)).any():
+        if (lost := (self.n_rows > 0) & (with_fixed(state.tally.counts.sum(axis=1)) == 0)).any():
             self._alerts.append(f"Every run failed for {self._factors_named(lost)}, which gives NaN.")
 
     def _bounds(self, name: str, level: float) -> tuple[Array, Array]:

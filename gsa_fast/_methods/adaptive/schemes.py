@@ -40,7 +40,8 @@ class Scheme:
         if self.budget < rows * (k + 1):
             least = f"{rows * (k + 1):,}" if rows < 2**50 else f"{k + 1:,} * 2**{rows.bit_length() - 1}"
             raise ValueError(
-                f"budget is {self.budget:,}, but {what} needs at least {least} runs for {k:,} factors. {remedy}"
+                f"budget is {self.budget:,}, but {what} needs at least {least} runs "
+                f"for {k:,} factors. {remedy}"
             )
 
     def _warm_up(self, n_rows: int, will_keep: int) -> None:
@@ -109,7 +110,8 @@ class Greedy(Scheme):
         if len(rows := np.sort(np.argsort(-size, kind="stable")[:most])):
             blamed, found = probe.trace(resting, rows, ends[rows], (news[rows] > 0) * probe.scale())
             with np.errstate(over="ignore"):
-                np.add.at(self._traced, (slice(None), blamed), np.array([found, found**2]))
+                np.add.at(self._traced[0], blamed, found)
+                np.add.at(self._traced[1], blamed, found**2)
 
 
 class LoPiano(Scheme):
@@ -129,7 +131,7 @@ class LoPiano(Scheme):
             elif block == 0 or size == self.plain or bar == 0:
                 count = k
             else:
-                count = np.count_nonzero(spreads > bar)
+                count = int(np.count_nonzero(spreads > bar))
             if (count := min(count, (self.budget - self.probe.n_runs) // size - 1)) > 0:
                 self._extend(np.sort(ranked[:count]), size, 2 * size)
             size *= 2

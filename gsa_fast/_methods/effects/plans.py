@@ -62,15 +62,16 @@ class Planner:
         self._builder, self._whole = RouteBuilder(problem), partial(_whole_plan, problem, seed)
         width = self._builder.width
         dimensions = np.arange(2 * width) if width <= most_joint else np.full(2 * width, -1)
-        self._shared = Parcel(self._whole(dimensions.reshape(2, width), 0))
+        self._first = dimensions.reshape(2, width)
+        self._shared = Parcel(self._whole(np.array([self._first, self._first]), 0))
 
     def lead_with(self, factors: Array, since: int) -> None:
-        """Give the first of these factors the best dimensions, in rows that have not been used yet."""
+        """Give the first of these factors the best dimensions, from the unused row `since` on."""
         if self._builder.width > MOST_LEADING and len(factors):
             places = self._places(Sets.each(factors))[0][:MOST_LEADING]
             dimensions = np.full((2, self._builder.width), -1)
             dimensions[:, places] = np.arange(2 * len(places)).reshape(-1, 2).T
-            self._shared = Parcel(self._whole(dimensions, since))
+            self._shared = Parcel(self._whole(np.array([self._first, dimensions]), since))
 
     def _places(self, sets: Sets) -> tuple[Array, Array]:
         """Return the places of the sets' inputs, end to end, and how many each set has."""

@@ -222,9 +222,9 @@ class Probe:
         if self._failure is None:
             return []
         return [
-            f"{self.n_failed:,} of {self.n_runs:,} runs failed, and the effects that needed them were dropped. "
-            "The indices are conditional on success: the inputs that remain do not follow the stated "
-            f"distribution. One that failed was {self._failure.place(self.problem.names)}, which "
+            f"{self.n_failed:,} of {self.n_runs:,} runs failed, and the effects that needed them were "
+            "dropped. The indices are conditional on success: the inputs that remain do not follow the "
+            f"stated distribution. One that failed was {self._failure.place(self.problem.names)}, which "
             f"{self._failure.cause():.300}"
         ]
 

@@ -1,5 +1,6 @@
 """The base of the results that hold total indices from rounds of effects."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from gsa_fast._base.checks import Array
@@ -7,6 +8,8 @@ from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._methods.effects.tally import Means
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult
+
+_FEW_ROWS_ERROR = 0.7  # the relative error of a mean that rests on about two rows
 
 
 class TotalsResult(VarianceResult):
@@ -26,6 +29,14 @@ class TotalsResult(VarianceResult):
     def _bounds(self, name: str, level: float) -> tuple[Array, Array]:
         low, high = self._totals.bounds(level)
         return low.T, high.T
+
+    def _remarks(self) -> Iterator[str]:
+        yield from super()._remarks()
+        if (rough := (self._totals.relative_error > _FEW_ROWS_ERROR).T & ~self._undefined[:, None]).any():
+            yield (
+                f"One or two rows carry the estimate for {self._factors_named(rough)}. "
+                "Such an index may lie far above its interval."
+            )
 
     def _measures(self) -> dict[str, Array]:
         return {"total_order": self.total_order}

@@ -59,8 +59,9 @@ class ScreeningResult(TotalsResult):
         )
         self._problem: Problem
         self._rest: Means
+        self._check_rows: int
         vars(self).update(active=active, inactive=inactive, threshold=search.threshold, n=search.n)
-        vars(self).update(_problem=problem, _rest=probe.totals(search.rest))
+        vars(self).update(_problem=problem, _check_rows=search.check_rows, _rest=probe.totals(search.rest))
         vars(self).update(rest_total=self._per_output(self._rest.value))
         if not search.settled:
             self._alerts.append(
@@ -115,12 +116,18 @@ class ScreeningResult(TotalsResult):
 
     def _remarks(self) -> Iterator[str]:
         totals = np.ravel(self.rest_total)
-        if self.inactive and not np.isnan(totals).all():
+        tested = len(self.active) < len(self._problem._live) and not np.isnan(totals).all()
+        if tested and not np.nanmax(totals):
+            yield (
+                f"The inactive factors had no effect on {self._check_rows:,} further rows, all resampled "
+                "together. One that shows in fewer than about 3 of so many rows is not ruled out."
+            )
+        elif tested:
             worst = np.nanargmax(totals)
             low, high = (np.ravel(end)[worst] for end in self.confidence_interval())
             where = " in the output where it is largest" if len(totals) > 1 else ""
             yield (
-                f"The total index of all {len(self.inactive):,} inactive factors together is "
+                f"The total index of the inactive factors together is "
                 f"{totals[worst]:.2g}{where}, with the 95 % interval [{low:.2g}, {high:.2g}]."
             )
             if totals[worst] > max(_LARGE_REST, self.threshold):

@@ -47,9 +47,8 @@ class Search:
         """Tell which sets are not confidently under the threshold in every output."""
         high = self.probe.totals(means).bounds(_LEVEL)[1]
         # An output that is constant at A has no scale yet, so any effect beyond rounding counts.
-        return np.where(self.probe.scale() > 0, ~(high < self.threshold), self.probe.moves(means.value)).any(
-            1
-        )
+        doubts = np.where(self.probe.scale() > 0, ~(high < self.threshold), self.probe.moves(means.value))
+        return np.count_nonzero(doubts, axis=1) > 0
 
     def _decide(self, factors: Array, means: Means) -> None:
         self.active[factors] = self._may_matter(means)
