@@ -25,6 +25,7 @@ _REMAINDER_SIGNAL = 0.9  # a measured remainder counts half at this many standar
 _TAIL_DOUBT = 0.3  # the relative error of an extrapolated tail
 _HIGHER_ORDER_DOUBT = 0.15  # the error of taking all interactions for pairs, relative to their size
 _SPLIT_SIGNAL = 0.05  # Saltelli's estimate counts half when the splits differ by this share of the tail
+_UNSEEN = 5.0  # a sample that lacks the rare extremes of an input also understates its tail, by about this
 _GAP_PENALTY = 1.5  # how quickly interactions turn the variance from the sum of its parts to the pooled one
 _TINY = 1e-100  # keeps 0 / 0 out of the weights of an unused factor or an additive model
 
@@ -141,7 +142,7 @@ def _variances(m: Means, n: Array, basis: Basis, evenness: float) -> tuple[Array
     # Saltelli's estimate is the same on both halves of most splits, and it takes over.
     exact = _gate(_SPLIT_SIGNAL * expected / (np.median(abs(m.splits), axis=-1) + _TINY), 4)
     # Degree m resolves the ends of the range to 1 / m**2, so n points have not seen what lies past sqrt(n).
-    unseen = _share_at_ends(fit) * tail * fit.used.sum(axis=-1) / np.sqrt(n)
+    unseen = _UNSEEN * _share_at_ends(fit) * tail * fit.used.sum(axis=-1) / np.sqrt(n)
     bias = (1 - weight) ** 2 * (expected**2 + surprise**2) / 4 + left_out**2 + unseen**2
     moves = m.step.step > 0
     return np.where(moves, parts + exact * (m.step.b - parts), 0), np.where(moves, bias * (1 - exact) ** 2, 0)
