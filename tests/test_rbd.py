@@ -43,6 +43,7 @@ def power(x, y):
     return abs(np.fft.fft(y[np.concatenate([order[::2], order[1::2][::-1]])]) / len(y)) ** 2 / y.var()
 
 
+@pytest.mark.compiled
 @given(st.integers(1, 6), st.integers(1, 40), st.integers(0, 1500), st.integers(0, 99))
 def test_spectra_and_correction_equal_a_naive_fft(k, harmonics, extra, seed):
     n = 4 * harmonics + extra
@@ -55,6 +56,7 @@ def test_spectra_and_correction_equal_a_naive_fft(k, harmonics, extra, seed):
     np.testing.assert_allclose([result.mean, result.variance], [y.mean(), y.var()], rtol=1e-12)
 
 
+@pytest.mark.compiled
 def test_the_highest_harmonics_keep_their_digits():
     def wavy(x):
         return np.cos(997 * np.pi * x[:, 0]) + x[:, 1]
@@ -79,6 +81,7 @@ def bins_of(inputs, frequencies, harmonics, degree):
     return bins
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("correct_bias", [True, False])
 @pytest.mark.parametrize(
     ("k", "n", "harmonics", "degree"),
@@ -180,6 +183,7 @@ def test_intervals_of_a_dominant_input_are_not_inflated():
     assert covered.min() > 0.9 and width.max() < 1.8
 
 
+@pytest.mark.compiled
 def test_ishigami_pairs_and_the_note_on_their_harmonics():
     f = testfunctions.ishigami()
     short = gsa.rbd_fast(f.model, f.problem, 4001, second_order=True, rng=0)
@@ -192,6 +196,7 @@ def test_ishigami_pairs_and_the_note_on_their_harmonics():
     assert long.second_order[0, 2] == pytest.approx(0.2437, abs=0.015)
 
 
+@pytest.mark.compiled
 def test_a_jump_gets_a_note_until_harmonics_is_raised():
     problem = gsa.Problem({"switch": gsa.Choice([0, 1]), "b": (0, 0.5)})
     assert "for switch, so harmonics=10 is too low" in rbd(linear, problem, 5001).notes[0]
@@ -200,6 +205,7 @@ def test_a_jump_gets_a_note_until_harmonics_is_raised():
     np.testing.assert_allclose(result.first_order, [0.75, 0.25], atol=0.02)
 
 
+@pytest.mark.compiled
 def test_other_distributions():
     from scipy import stats
 
@@ -207,6 +213,7 @@ def test_other_distributions():
     np.testing.assert_allclose(rbd(linear, problem, 20_000, harmonics=50).first_order, 0.5, atol=0.015)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(("scale", "offset"), [(1, 1e8), (1e-12, 0), (1e140, 0), (1e-140, 0)])
 def test_offset_and_scale_change_nothing(scale, offset):
     plain = rbd(tangled, 4, 1001, second_order=True)
@@ -241,6 +248,7 @@ def test_an_output_that_is_constant_in_one_design_is_flagged():
     assert np.isnan(result.first_order).all()
 
 
+@pytest.mark.compiled
 def test_fixed_inputs_get_zeros_and_change_no_other_index():
     problem = gsa.Problem({"c": 2, "a": (0, 1), "d": 3, "b": (0, 1), "e": (0, 1)}, groups={"g": ["c", "e"]})
     result = rbd(lambda x: tangled(x[:, [1, 3, 4]]), problem, 2001, second_order=True)

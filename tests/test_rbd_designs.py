@@ -51,12 +51,14 @@ def test_every_input_takes_each_cell_centre_once_for_odd_and_even_n(n, seed):
     np.testing.assert_allclose(np.sort(x.T), [(np.arange(n) + 0.5) / n] * 2, rtol=3e-16)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("n", [4000, 4001])
 def test_each_second_order_design_takes_each_cell_centre_once(n):
     x = gsa.RbdStudy(gsa.Problem.unit(5), n, second_order=True, rng=0).ask()[1].reshape(n, -1)
     np.testing.assert_allclose(np.sort(x.T), [(np.arange(n) + 0.5) / n] * 15, rtol=3e-16)
 
 
+@pytest.mark.compiled
 def test_positions_on_a_curve_are_exact_at_the_largest_n():
     study = gsa.RbdStudy(gsa.Problem.unit(3), n := 2**30 - 1, second_order=True, rng=0)
     curves, blocks = study._ledger.plan.terms.curves, np.arange(n - 200, n)
@@ -139,8 +141,8 @@ def test_frequencies_have_distinct_bins(k, n, harmonics, degree):
 @pytest.mark.compiled
 @pytest.mark.parametrize(
     ("k", "n", "designs"),
-    [(1, 101, 1), (2, 211, 1), (3, 1001, 3), (3, 4001, 1), (4, 4001, 3), (5, 4001, 3), (8, 1001, 7), (8, 4001, 4),
-     (25, 4001, 13), (25, 20_001, 6), (49, 100_001, 8)],
+    [(1, 101, 1), (2, 211, 1), (3, 1001, 3), (3, 4001, 1), (4, 4001, 3), (5, 4001, 3), (8, 1001, 7),
+     (8, 4001, 4), (25, 4001, 13), (25, 20_001, 6), (49, 100_001, 8)],
 )  # fmt: skip
 def test_n_runs_tells_the_cost(k, n, designs):
     assert gsa.RbdStudy(gsa.Problem.unit(k), n, second_order=True).n_runs == designs * n

@@ -35,6 +35,7 @@ def assert_same(one, other, atol=0):
         np.testing.assert_allclose(one.confidence_interval(name), other.confidence_interval(name), 0, atol)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(("n", "second_order"), [(9001, False), (2500, True)])
 def test_same_bits_for_every_kind_of_model_and_any_workers(n, second_order):
     def run(model, **how):
@@ -65,6 +66,7 @@ def test_processes_programs_and_c_functions():
     assert_same(first, gsa.rbd_fast(foreign, UNIT, 501, **options))
 
 
+@pytest.mark.compiled
 @given(st.lists(st.integers(1, 150), max_size=12), st.booleans())
 def test_same_bits_however_the_blocks_are_divided(sizes, second_order):
     options = {"harmonics": 4, "second_order": second_order, "rng": 5}

@@ -156,7 +156,7 @@ def _sum_pair(
 def _gather(leaf: Leaf, run: int, rows: Array) -> None:
     """Write a row of 64 lanes for each output: the centred outputs of one design, or 0 for no block."""
     for i in range(LANES):
-        block = np.int64(_IN_TREE_ORDER[i])
+        block = int(_IN_TREE_ORDER[i])
         kept, at = is_kept(leaf, block), block * leaf.block_stride + run * leaf.run_stride
         for output in range(len(leaf.centre)):
             value = leaf.y[np.uint64(at + output)] - leaf.centre[output] if kept else 0.0
