@@ -1,0 +1,91 @@
+"""Reading a table as the command line asks, and telling what its columns are."""
+
+import argparse
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._cli.arguments import TABLE_OPTIONS, given
+from gsa_fast._cli.console import Console
+from gsa_fast._files.options import TableOptions
+from gsa_fast._files.reader import read_table
+from gsa_fast._files.table import Table
+from gsa_fast._files.text import fault
+
+_FEWEST_ROWS = 4  # to judge a column by its values
+
+
+def open_table(path: str, args: argparse.Namespace, console: Console) -> Table:
+    table = read_table(path, TableOptions(**given(args, TABLE_OPTIONS)))
+    console.note(*table.notes)
+    return table
+
+
+def chosen(table: Table, keys: Sequence[str]) -> list[int]:
+    """Return the columns for names and positions, each given alone, with commas or as a range like 2-5."""
+    found: list[int] = []
+    for key in keys:
+        for part in [key] if table.find(key) is not None else map(str.strip, key.split(",")):
+            if (span := re.fullmatch(r"(\d+)-(\d+)", part)) and table.find(part) is None:
+                first, last = sorted(table.column(int(end)) for end in span.groups())
+                found += range(first, last + 1)
+            else:
+                found.append(table.column(part))
+    return list(dict.fromkeys(found))
+
+
+def shown(table: Table, column: int) -> str:
+    """Name a column in a message."""
+    return repr(table.label(column)) if table.names and table.names[column] else table.label(column)
+
+
+def id_column(table: Table, stated: str | None, inputs: Collection[str] = ()) -> int | None:
+    """Return the column of run ids. An input named ID is not taken for it."""
+    if stated is not None:
+        return None if stated.lower() == "none" and table.find(stated) is None else table.column(stated)
+    found = table.find("id")
+    return None if found is None or table.label(found) in inputs else found
+
+
+def ids_in(table: Table, column: int) -> Array:
+    """Return a column as integers, or name the line that holds something else."""
+    values = table.numbers(column)
+    for row in np.flatnonzero(~(abs(values) < 2**53) | (values != np.floor(values)))[:1]:
+        what = "missing" if np.isnan(values[row]) else f"{values[row]:g}, which is not a whole number"
+        raise fault(table.source, int(table.lines[row]), f"the id is {what}.")
+    return values.astype(np.int64)
+
+
+def plain_values(table: Table, column: int) -> Array | None:
+    """Return a column, or None if there is text in it."""
+    try:
+        return table.numbers(column)
+    except ValueError:
+        return None
+
+
+def first_count(table: Table, column: int) -> int | None:
+    """Return where a column starts if it counts the rows."""
+    values = plain_values(table, column)
+    if values is None or len(values) < _FEWEST_ROWS or not float(values[0]).is_integer():
+        return None
+    return int(values[0]) if (values == values[0] + np.arange(len(values))).all() else None
+
+
+def could_be_ids(table: Table, column: int, stop: int) -> bool:
+    """Tell whether a column has whole numbers up to `stop`, hardly any of them twice."""
+    values = plain_values(table, column)
+    if values is None or len(values) < _FEWEST_ROWS:
+        return False
+    whole = ((values >= 0) & (values <= stop) & (values == np.floor(values))).all()
+    return bool(whole) and len(np.unique(values)) > 0.9 * len(values)
+
+
+def is_index(table: Table, column: int) -> bool:
+    """Tell whether a column is the row labels of pandas or R, or the nothing after a last delimiter."""
+    if not table.names or not re.fullmatch(r"|Unnamed: \d+(\.\d+)?", table.names[column]):
+        return False
+    values = plain_values(table, column)
+    return values is None or bool(np.isnan(values).all() or (values == np.floor(values)).all())

@@ -1,0 +1,70 @@
+"""Printing and drawing a result, as --format and --plot ask."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from gsa_fast._base.errors import optional
+from gsa_fast._cli.arguments import UsageError
+from gsa_fast._cli.console import Console
+
+
+def check_writable(flag: str, path: str) -> None:
+    """Refuse a file that could not be written, before any work is done for it."""
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path):
+        raise UsageError(f"{flag} {path} is a folder. Name a file.")
+    if not os.path.isdir(folder):
+        raise UsageError(f"{flag} {path}: there is no folder {os.path.dirname(path) or folder}.")
+    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        raise UsageError(f"{flag} {path}: there is no permission to write it.")
+
+
+def _check_plot(path: str) -> None:
+    check_writable("--plot", path)
+    optional("matplotlib", "plot").use("agg")
+    endings = optional("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
+    if os.path.splitext(path)[1][1:].lower() not in endings:
+        raise UsageError(f"--plot {path} needs an ending that names a format, such as .png, .pdf or .svg.")
+
+
+class Report:
+    """Make one before the work starts, so that a plot that cannot be saved is refused at once."""
+
+    def __init__(self, args: argparse.Namespace, console: Console) -> None:
+        self._args, self._console = args, console
+        if args.plot is not None:
+            _check_plot(args.plot)
+        # The model's code may change the working folder.
+        self._plot = args.plot and os.path.abspath(args.plot)
+
+    def show(self, result: Any, output_names: Sequence[str] | None = None) -> None:
+        """Print a result and its notes, and then draw it."""
+        from gsa_fast._cli import formats
+
+        args, console, notes = self._args, self._console, result.notes
+        if getattr(args, "aggregate", None):
+            result, output_names = result.aggregate(), None
+        view = formats.View(result, output_names, bool(getattr(args, "history", None)))
+        write = {"csv": formats.write_csv, "json": formats.write_json}.get(args.format, formats.write_table)
+        try:
+            write(view, console.stream(exact=write is not formats.write_table))
+            console.out.flush()
+            if args.format == "csv":  # its rows have no place for the seed and the cost
+                console.note(formats.title_of(result))
+            console.note(*notes, *result.notes)
+        finally:  # a reader that has left, such as head, is no reason to go without the plot
+            if self._plot:
+                self._draw(view)
+
+    def _draw(self, view: Any) -> None:
+        from gsa_fast._cli.figures import save_figure
+
+        try:
+            save_figure(view, self._plot)
+        except Exception as error:
+            reason = getattr(error, "strerror", None) or error
+            raise ValueError(
+                f"The result is complete, but {self._args.plot} was not drawn: {reason}"
+            ) from error

@@ -1,0 +1,117 @@
+"""Run a model on a sample of its inputs, and print how much each input matters."""
+
+import argparse
+from typing import Any
+
+import gsa_fast as gsa
+from gsa_fast._cli import arguments, methods, models
+from gsa_fast._cli.arguments import Parser, UsageError, refuse, whole
+from gsa_fast._cli.console import Console
+from gsa_fast._cli.report import Report
+
+SUMMARY = "run a model and print its indices"
+EXAMPLES = """\
+examples:
+  gsa-fast run wing_weight -n 4096
+  gsa-fast run model.py:f -p problem.toml -n 1024 --workers 4 --checkpoint study.gsa
+  gsa-fast run model.py:f -n 65536 --vectorized --tol 0.01 --format json
+  gsa-fast run ./libbeam.so:beam --outputs 2 -p beam.toml -n 4096
+  gsa-fast run --command "./simulator --quiet" -p problem.toml -n 256 --timeout 60
+  gsa-fast run sobol_g -k 500 --method screen
+"""
+_FUNCTIONS = {"sobol": "sobol", "rbd-fast": "rbd_fast", "adaptive": "adaptive_totals", "screen": "screen"}
+_FORMS = "file.py:function or lib.so:symbol"
+
+
+def add_arguments(parser: Parser) -> None:
+    help = f"{_FORMS}, or one of {models.BUILT_IN}"
+    parser.add_argument("model", nargs="?", metavar="MODEL", help=help)
+    arguments.add_problem(parser, " (default: the one in the model's own file)")
+    help = (
+        "sobol: blocks of factors + 2 runs, best a power of two; rbd-fast: points; adaptive: the same as "
+        "--budget; screen: rows for each test (default: 64)"
+    )
+    parser.add_argument("-n", "--samples", dest="n", type=whole(1), metavar="N", help=help)
+    parser.add_argument("--method", choices=methods.OPTIONS, default="sobol", help="default: sobol")
+    parser.add_argument("--encoding", metavar="NAME", help="of the problem file, if it is a legacy code page")
+    kinds = parser.add_argument_group("kinds of model")
+    kinds.add_argument("-k", type=whole(1), help="the number of inputs of a built-in function")
+    help = "the C function is int f(int k, double *x, int m, double *y, void *data), with M outputs"
+    kinds.add_argument("--outputs", type=whole(1), metavar="M", help=help)
+    help = "in place of MODEL: it answers each line of inputs with a line of outputs. No shell is involved"
+    kinds.add_argument("--command", metavar="'PROGRAM ARGS'", help=help)
+    kinds.add_argument("--timeout", type=float, metavar="SECONDS", help="for one run of --command")
+    help = "save the study there as it goes, and go on from it if it exists (sobol, rbd-fast)"
+    arguments.add_execution(parser).add_argument("--checkpoint", metavar="FILE", help=help)
+    sobol, _ = methods.add_study_options(parser)
+    sobol.add_argument("--tol", type=float, help="stop before -n once every 95 %% interval is this close")
+    adaptive = parser.add_argument_group("--method adaptive")
+    adaptive.add_argument("--budget", type=whole(1), metavar="RUNS", help="the most runs to make")
+    adaptive.add_argument("--scheme", choices=("greedy", "lo-piano"), help="default: greedy")
+    help = "the total index below which a factor is of no interest (default: 0.001)"
+    parser.add_argument_group("--method screen").add_argument("--threshold", type=float, help=help)
+    arguments.add_report(parser, views=True)
+
+
+def _size(args: argparse.Namespace) -> dict[str, int]:
+    """Return the argument that says how much to run."""
+    if args.method == "adaptive":
+        if (args.n is None) == (args.budget is None):
+            raise UsageError("Give the most runs to make, as either --budget or -n.")
+        return {"budget": args.n or args.budget}
+    if args.n is None and args.method != "screen":
+        raise UsageError("Give the size of the study, as in -n 1024.")
+    return arguments.given(args, ["n"])
+
+
+def _check_kind(args: argparse.Namespace) -> str:
+    """Return the kind of model, and refuse the options of the other kinds."""
+    if (args.model is None) == (args.command is None):
+        raise UsageError(f"Give either a model (a built-in name, {_FORMS}) or --command.")
+    file, name = models.split_name(args.model or "")
+    if args.command is not None:
+        kind, own = "--command", "timeout"
+    elif models.is_python(file):
+        kind, own = "a Python model", "vectorized"
+    elif name:
+        kind, own = "a library", "outputs"
+    else:
+        kind, own = "a built-in function", "k"
+    refuse(args, (name for name in ("timeout", "vectorized", "outputs", "k") if name != own), f"to {kind}")
+    if args.problem is None:
+        refuse(args, ["encoding"], "without -p")
+        if kind in ("--command", "a library"):
+            raise UsageError("Give the model's inputs, as in -p problem.toml.")
+    return kind
+
+
+def _model_and_problem(args: argparse.Namespace, kind: str) -> tuple[Any, "gsa.Problem"]:
+    file, name = models.split_name(args.model or "")
+    problem: Any = None if args.problem is None else models.read_problem(args.problem, args.encoding)
+    if kind == "--command":
+        return models.command_from(args.command, args.timeout), problem
+    if kind == "a library":
+        # A single output is a number, as it is for every other kind of model.
+        return gsa.CModel(file, name, outputs=() if args.outputs == 1 else args.outputs), problem
+    if kind == "a built-in function":
+        if problem is not None and args.k not in (None, len(problem.names)):
+            raise UsageError(f"-k is {args.k:,}, but {args.problem} has {len(problem.names):,} inputs.")
+        model = models.built_in(args.model, args.k if problem is None else len(problem.names), _FORMS)
+    else:
+        model = models.defined_in(file, name)
+    if not callable(model) and hasattr(model, "model") and hasattr(model, "problem"):
+        return model.model, problem or model.problem
+    if problem is None and not hasattr(models.import_file(file), "problem"):
+        raise UsageError(f"Give the model's inputs, as in -p problem.toml, or define `problem` in {file}.")
+    return model, problem or models.read_problem(file, None)
+
+
+def execute(args: argparse.Namespace, console: Console) -> None:
+    kind = _check_kind(args)
+    options = methods.options_for(args.method, args) | _size(args)
+    report = Report(args, console)
+    with console.diverting():
+        model, problem = _model_and_problem(args, kind)
+        with models.execution(args, model, console) as how:
+            result = getattr(gsa, _FUNCTIONS[args.method])(model, problem, **options, **how)
+    report.show(result)
