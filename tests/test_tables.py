@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from gsa_fast._files import body, scan, text
+from gsa_fast._files import body, reader, text
 from gsa_fast._files.options import TableOptions
 from gsa_fast._files.reader import read_table
 
@@ -232,7 +232,9 @@ def test_text_columns(read):
 
 @pytest.mark.parametrize("style", ["%.17g", "%25.17e", "%+.17E"])
 @pytest.mark.parametrize("delimiter", [",", " ", "\t"])
-def test_many_pieces_give_the_exact_bits_and_lines(tmp_path, style, delimiter):
+@pytest.mark.parametrize("batch", [1, reader._BATCH])
+def test_many_pieces_give_the_exact_bits_and_lines(tmp_path, monkeypatch, style, delimiter, batch):
+    monkeypatch.setattr(reader, "_BATCH", batch)
     values = np.random.default_rng(0).integers(2**64, size=(6000, 4), dtype=np.uint64).view(float)
     values[~np.isfinite(values)] = values[4000, 1] = NAN
     np.savetxt(tmp_path / "y", values, style, delimiter, header="Title\n" + delimiter.join("abcd"))
@@ -252,10 +254,10 @@ def test_a_pandas_frame_with_labels_and_gaps(tmp_path):
     assert_array_equal(table.categories(2)[0], codes)
 
 
-def test_rows_of_wrong_lengths_cannot_make_up_for_each_other(read):
+def test_rows_of_wrong_lengths_cannot_make_up_for_each_other(read, monkeypatch):
+    monkeypatch.setattr(reader, "_BATCH", 1)
     rows = "1,2.5\n" * 40_000
-    assert read(rows + f"3,{scan._ROW_END}\n").numbers(1)[-1] == scan._ROW_END
-    for last in ("1\n2,3,4\n", f"1,2,{scan._ROW_END},3\n4\n"):
+    for last in ("1\n2,3,4\n", "1,2,3\n4\n"):
         with pytest.raises(ValueError, match="line 40001: this row has"):
             read(rows + last)
 

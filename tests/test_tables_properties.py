@@ -85,16 +85,15 @@ def test_names_stay_text(path, name):
 
 @quick
 @given(
-    st.lists(st.sampled_from([*"0123456789.,-+eD []t", "nan", "NaN", "null"]), min_size=1, max_size=6).map(
+    st.lists(st.sampled_from([*"0123456789.,-+eD []t_", "nan", "NaN", "null"]), min_size=1, max_size=6).map(
         "".join
     )
 )
 @example("-nan")
 def test_the_fast_parser_agrees_with_the_careful_one(cell):
     for decimal in ".,":
-        if (fast := scan(f"1;{cell}\n", ";", decimal, 2)) is not None:
-            assert len(fast.values) == 2
-            assert fast.texts == [cell] or fast.values[1] == as_number(cell.strip(), decimal)
+        fast = scan([cell.strip()], decimal)
+        assert fast.texts == [cell.strip()] or fast.values[0] == as_number(cell.strip(), decimal)
 
 
 @settings(quick, max_examples=100)
@@ -110,7 +109,7 @@ def test_a_row_reads_the_same_deep_in_a_file_as_at_its_start(path, row, delimite
         return repr([table.lines, list(table._gaps), *map(table.categories, range(table.width))])
 
     careful = outcome()
-    with patch.multiple(text, _READ=6), patch.multiple(reader, _head=first_lines):
+    with patch.multiple(text, _READ=6), patch.multiple(reader, _head=first_lines, _BATCH=1):
         assert outcome() == careful
 
 

@@ -4,7 +4,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import chain, compress
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
 from gsa_fast._files.cells import as_number, folded, kind_of, unmarked
 from gsa_fast._files.layout import Layout
-from gsa_fast._files.options import WHITESPACE
 from gsa_fast._files.records import Record, split
 from gsa_fast._files.scan import Scan, scan
 from gsa_fast._files.table import Table, Words
@@ -31,12 +30,16 @@ _FAILURE = re.compile(
 class Body:
     """Takes the rows of a file in order, and then makes the `Table`."""
 
-    def __init__(self, name: str, layout: Layout, decimal: str | None) -> None:
+    def __init__(self, name: str, layout: Layout, decimal: str | None, size: int = 0) -> None:
+        self.size = size  # of the file in bytes, if known
         self.name, self.layout, self.decimal, self.width = name, layout, decimal, layout.width
         self.names = layout.header.cells if layout.header else []
         self.needed = len(self.names) or self.width
         while self.names and self.needed and not self.names[self.needed - 1]:
             self.needed -= 1
+        # A column whose name shows a row to be the header again. Under names such as 0, 1 it is values.
+        worded = (column for column, name in enumerate(self.names) if kind_of(name) == "text")
+        self.telltale = next(worded, None) if layout.numeric else None
         self.values = np.empty(0)
         self.lines, self.gaps = array("q"), array("q")
         self.unwritten = 0
@@ -46,35 +49,36 @@ class Body:
         )
         self.repeats: list[int] = []
 
-    def add_text(self, chunk: Chunk, delimiter: str) -> None:
-        """Take whole lines of text."""
-        found = None
-        if chunk.line > max(self.layout.start - 1, self.layout.units or 0) and '"' not in chunk.text:
-            found = self._scan_rows(chunk.text, delimiter)
-            if found is None and delimiter == WHITESPACE and chunk.text.isascii():
-                tidy = "\n".join([" ".join(line.split()) for line in chunk.text.split("\n")])
-                found = self._scan_rows(tidy, delimiter)
-        if found is None:
+    def add_text(self, chunks: list[Chunk], delimiter: str) -> None:
+        """Take whole lines of text, one by one."""
+        for chunk in chunks:
             self.add_records(split(self.name, chunk, delimiter))
-        else:
-            self._append(chunk.line + np.arange(len(found.values) // self.width), found)
 
-    def _scan_rows(self, text: str, delimiter: str) -> Scan | None:
-        """Parse lines at once, unless one may be something other than a row, such as a comment."""
-        if (found := scan(text, delimiter, self.decimal or ".", self.width)) is None or not found.texts:
-            return found
-        if delimiter == WHITESPACE and any(cell.split() != [cell] for cell in set(found.texts)):
-            return None
-        texts = list(map(str.strip, found.texts))
-        firsts = set(compress(texts, (found.odd % self.width == 0).tolist()))
-        if any(cell.startswith(("#", "```")) or [cell] == self.names[:1] for cell in firsts):
-            return None
-        if "" in firsts and np.bincount(found.odd // self.width).max() == self.width:
-            return None
-        return found._replace(texts=texts)
+    def add_bulk(self, chunks: list[Chunk], delimiter: str) -> None:
+        """Do as `add_text` does, in compiled code, for consecutive chunks below the header and the units."""
+        from gsa_fast._files.bulk import Bulk
+
+        cells = (chunks[-1].next_line - chunks[0].line) * self.width
+        characters = sum(len(chunk.text) for chunk in chunks)
+        if cells > 2 * characters:  # most lines are too short to be rows
+            self.add_text(chunks, delimiter)
+            return
+        # Room for the whole file, if it goes on like this, spares copying.
+        expected = min(cells * self.size // characters * 5 // 4, MOST_CELLS)
+        room = self._room(cells, expected).reshape(-1, self.width)
+        bulk = Bulk(chunks, delimiter, self.decimal, room)
+        bulk.doubt(0, [text.startswith(("#", "```")) for text in bulk.found.texts])
+        if self.telltale is not None:
+            bulk.doubt(self.telltale, [text == self.names[self.telltale] for text in bulk.found.texts])
+        records = chain.from_iterable(split(self.name, chunk, delimiter) for chunk in bulk.leftovers())
+        self._append(*bulk.completed(*self._rows(records)))
 
     def add_records(self, records: Iterable[Record]) -> None:
         """Take rows of cells."""
+        self._append(*self._rows(records))
+
+    def _rows(self, records: Iterable[Record]) -> tuple[Array, Scan]:
+        """Return the lines and cells of the records that are rows, and note the others."""
         lines, rows = [], []
         for record in records:
             line, cells = record
@@ -83,21 +87,16 @@ class Body:
             if not any(cells) or line == self.layout.units or (record.is_comment and self._is_remark(cells)):
                 self.gaps.append(line)
                 self._count_unwritten(line, self.width)
-            elif self.names and cells[0] == self.names[0] and cells == self.names and self._is_repeat():
+            elif self.telltale is not None and cells == self.names:
                 self.repeats.append(line)
             else:
                 lines.append(line)
                 rows.append(cells if len(cells) == self.width else self._fitted(record))
-        if rows:
-            self._append(np.array(lines), self._scan_cells(list(chain.from_iterable(rows))))
+        return np.array(lines, np.int64), scan(list(chain.from_iterable(rows)), self.decimal)
 
     def _is_remark(self, cells: list[str]) -> bool:
         """Whether a line that starts with # is a comment, rather than a row with a label such as #12."""
         return len(cells) != self.width or 0 in self.layout.numeric
-
-    def _is_repeat(self) -> bool:
-        """Whether a row equal to the header is the header again. Under names such as 0, 1 it is values."""
-        return "text" in map(kind_of, self.names) and bool(self.layout.numeric)
 
     def _count_unwritten(self, line: int, cells: int) -> None:
         self.unwritten += cells
@@ -120,53 +119,45 @@ class Body:
         self._count_unwritten(line, max(self.width - len(cells), 0))
         return cells[: self.width] + [""] * (self.width - len(cells))
 
-    def _scan_cells(self, cells: list[str]) -> Scan:
-        """Parse the cells of whole rows: all at once, or else column by column."""
-
-        def attempt(part: list[str]) -> Scan | None:
-            found = scan("\0".join(part) + "\n", "\0", self.decimal or ".", len(part))
-            return found if found is not None and len(found.values) == len(part) else None
-
-        if (whole := attempt(cells)) is not None:
-            return whole
-        values, odd = np.zeros(len(cells)), np.ones(len(cells), dtype=bool)
-        for column in range(self.width if len(cells) > _FEWEST_ROWS * self.width else 0):
-            if (found := attempt(cells[column :: self.width])) is not None:
-                values[column :: self.width] = found.values
-                odd[column :: self.width] = np.isin(np.arange(len(found.values)), found.odd)
-        return Scan(values, np.flatnonzero(odd), list(compress(cells, odd.tolist())))
+    def _room(self, cells: int, expected: int = 0) -> Array:
+        """Return the place of the next cells. What is spare beyond is never touched, so takes no memory."""
+        start = len(self.lines) * self.width
+        if (stop := start + cells) > len(self.values):
+            full = self.values[:start]
+            try:
+                self.values = np.empty(max(2 * stop, expected))
+            except MemoryError:  # the guess may be far too high
+                self.values = np.empty(stop)
+            self.values[:start] = full
+        return self.values[start:stop]
 
     def _append(self, lines: Array, found: Scan) -> None:
-        if (len(self.lines) + len(lines)) * self.width > MOST_CELLS:
-            raise fault(self.name, int(lines[0]), f"a table may have at most {MOST_CELLS:,} cells.")
-        values, odd, texts = found
+        if len(lines) > (room := MOST_CELLS // self.width - len(self.lines)):
+            raise fault(self.name, int(lines[room]), f"a table may have at most {MOST_CELLS:,} cells.")
+        values, odd, which, texts = found
         if texts:
-            distinct = {cell: position for position, cell in enumerate(dict.fromkeys(texts))}
-            which = np.fromiter(map(distinct.__getitem__, texts), np.intp, len(texts))
-            numbers = [as_number(cell, self.decimal) for cell in distinct]
+            numbers = [as_number(cell, self.decimal) for cell in texts]
             values[odd] = np.array(numbers, dtype=float)[which]
             is_word = np.array([number is None for number in numbers])[which]
-            self._keep_words(odd[is_word], which[is_word], list(distinct))
+            self._keep_words(odd[is_word], which[is_word], texts)
         if not self.filled.all():
-            empty = odd[[not cell for cell in texts]] % self.width
+            empty = odd[np.array([not cell for cell in texts], dtype=bool)[which]] % self.width
             self.filled |= np.bincount(empty, minlength=self.width) < len(lines)
-        start = len(self.lines) * self.width
-        if (stop := start + len(values)) > len(self.values):
-            # The spare half is never touched, so it takes no memory.
-            full, self.values = self.values[:start], np.empty(2 * stop)
-            self.values[:start] = full
-        self.values[start:stop] = values
+        self._room(len(values))[:] = values
         self.lines.frombytes(lines.astype(np.int64).tobytes())
 
     def _keep_words(self, cells: Array, which: Array, words: list[str]) -> None:
         rows, columns = np.divmod(cells.astype(np.int64) + len(self.lines) * self.width, self.width)
-        for column in np.unique(columns).tolist():
+        for column in np.flatnonzero(np.bincount(columns)).tolist():
             at, codes, labels = self.words[column]
-            here = columns == column
-            seen, positions = np.unique(which[here], return_inverse=True)
-            known = np.array([labels.setdefault(words[i], len(labels)) for i in seen.tolist()], np.int64)
+            here = np.flatnonzero(columns == column)
+            # Labels are numbered as they first appear, however the file was cut into pieces.
+            first, known = np.full(len(words), len(cells)), np.empty(len(words), np.int64)
+            np.minimum.at(first, which[here], here)
+            seen = which[np.sort(first[first < len(cells)])]
+            known[seen] = [labels.setdefault(words[i], len(labels)) for i in seen.tolist()]
             at.frombytes(rows[here].tobytes())
-            codes.frombytes(known[positions].tobytes())
+            codes.frombytes(known[which[here]].tobytes())
 
     def _refuse_totals(self) -> None:
         for rows, codes, labels in self.words.values():

@@ -1,7 +1,7 @@
 """The one reader of tables: CSV, TSV, whitespace, .npy and .xlsx."""
 
+import os
 from collections.abc import Iterator
-from itertools import chain
 
 from gsa_fast._files.binary import read_npy, read_sheet
 from gsa_fast._files.body import Body
@@ -14,6 +14,7 @@ from gsa_fast._files.text import LONGEST_LINE, Chunk, Path, Source, chunks, open
 
 _SAMPLE_CHARACTERS = 2**20
 _FEWEST_ROWS = 8
+_BATCH = 2**22  # characters; fewer are read in less time than Numba takes to load
 
 
 def _head(pieces: Iterator[Chunk], header: int) -> Chunk:
@@ -33,6 +34,22 @@ def _head(pieces: Iterator[Chunk], header: int) -> Chunk:
     return Chunk(first, "".join(texts))
 
 
+def _batches(pieces: Iterator[Chunk]) -> Iterator[tuple[list[Chunk], bool]]:
+    """Yield the pieces in batches, and whether the file has proved large."""
+    batch, size, large = list[Chunk](), 0, False
+    try:
+        for chunk in pieces:
+            batch.append(chunk)
+            if (size := size + len(chunk.text)) >= _BATCH:
+                yield batch, (large := True)
+                batch, size = [], 0
+    except ValueError:
+        yield batch, False  # a fault in these lines comes first
+        raise
+    if batch:
+        yield batch, large
+
+
 def _read_text(source: Source, options: TableOptions) -> Body:
     pieces = chunks(source, options.encoding)
     delimiter, head = find_delimiter(source.name, _head(pieces, options.header or 0), options)
@@ -40,9 +57,10 @@ def _read_text(source: Source, options: TableOptions) -> Body:
     layout = find_layout(source.name, first, options.header)
     rows = (record for record in first if record.line >= layout.start and not record.is_comment)
     decimal = options.decimal or decimal_sign(cell for record in rows for cell in record.cells)
-    body = Body(source.name, layout, decimal)
-    for chunk in chain([head], pieces):
-        body.add_text(chunk, delimiter)
+    body = Body(source.name, layout, decimal, os.fstat(source.stream.fileno()).st_size)
+    body.add_text([head], delimiter)
+    for batch, large in _batches(pieces):
+        (body.add_bulk if large else body.add_text)(batch, delimiter)
     return body
 
 

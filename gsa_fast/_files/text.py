@@ -54,6 +54,13 @@ class Chunk(NamedTuple):
     line: int
     text: str
 
+    @property
+    def next_line(self) -> int:
+        """The number of the line that follows."""
+        # This is several times as fast as str.count.
+        codes = np.frombuffer(self.text.encode(errors="surrogatepass"), np.uint8)
+        return self.line + int(np.count_nonzero(codes == ord("\n")))
+
 
 def fault(name: str, line: int, message: str) -> ValueError:
     """Return the error for one line of a file."""
@@ -105,11 +112,6 @@ def _undecodable(name: str, line: int, encoding: str, error: UnicodeError) -> Va
     )
 
 
-def _count_lines(text: str) -> int:
-    """Count newlines, several times as fast as ``str.count``."""
-    return int(np.count_nonzero(np.frombuffer(text.encode(errors="surrogatepass"), np.uint8) == ord("\n")))
-
-
 def chunks(source: Source, encoding: str | None) -> Iterator[Chunk]:
     """Decode a text file piece by piece. A piece does not end inside quotes, unless they never close."""
     encoding = _encoding(source.head, encoding)
@@ -132,6 +134,6 @@ def chunks(source: Source, encoding: str | None) -> Iterator[Chunk]:
         if max(text.find("\n"), len(text) - end) > LONGEST_LINE:
             raise fault(source.name, line, f"a line may have at most {LONGEST_LINE:,} characters.")
         if end and not ('"' in text and text.count('"', 0, end) % 2 and end < _LONGEST_QUOTE):
-            yield Chunk(line, text[:end])
-            line, text = line + _count_lines(text), text[end:]
+            yield (chunk := Chunk(line, text[:end]))
+            line, text = chunk.next_line, text[end:]
         data = source.stream.read(_READ)
