@@ -225,6 +225,7 @@ def test_offset_and_scale_change_nothing(scale, offset):
         )
 
 
+@pytest.mark.compiled
 def test_many_outputs_are_each_as_alone_and_a_constant_one_is_flagged():
     def outputs(x):
         return np.stack([linear(x), tangled(x), np.full(len(x), 0.1), x[:, 3]], axis=1).reshape(-1, 2, 2)
@@ -241,6 +242,7 @@ def test_many_outputs_are_each_as_alone_and_a_constant_one_is_flagged():
     assert "output 1, 1" in repr(result)
 
 
+@pytest.mark.compiled
 def test_an_output_that_is_constant_in_one_design_is_flagged():
     study = gsa.RbdStudy(gsa.Problem.unit(4), 501, second_order=True, rng=0)
     with pytest.warns(gsa.GsaWarning, match="constant over one of the designs"):
@@ -280,6 +282,7 @@ def test_raw_indices_and_a_crowded_spectrum_are_pointed_out():
         rbd(linear, 3, 30)
 
 
+@pytest.mark.compiled
 def test_exports():
     result = rbd(tangled, 4, 1001, second_order=True)
     data = json.loads(json.dumps(result.to_dict(), allow_nan=False))

@@ -102,6 +102,7 @@ def test_the_seed_repeats_a_study():
     assert (first.first_order != gsa.rbd_fast(point, UNIT, 101, rng=first.seed + 1).first_order).all()
 
 
+@pytest.mark.compiled
 def test_a_checkpoint_resumes_after_a_failure(tmp_path):
     path, made = tmp_path / "study.gsa", []
 
