@@ -134,6 +134,18 @@ def test_error_against_cost():
     assert ax.lines[0].get_color() == total.lines[1].get_color()
 
 
+@pytest.mark.parametrize("inches", [1.5, 3, 7])
+@pytest.mark.parametrize("runs", [(320, 1280), (20_000, 60_000), (1100, 1400), (2e5, 3e6), (40, 4e7)])
+def test_labels_of_runs_stay_apart(runs, inches):
+    runs = np.array([runs])
+    result = SimpleNamespace(labels="a", n_runs=runs, total_order_error=1 / runs, first_order_error=1 / runs)
+    ax = plots.error_against_cost(result, pyplot.figure(figsize=(inches, 2)).add_axes((0, 0, 1, 1)))
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels(which="both") if label.get_text()]
+    assert len(boxes) >= 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 @pytest.mark.parametrize("plot", [plots.indices, plots.pairs, plots.convergence])
 def test_the_callers_axes_are_used(single, plot):
     _, ax = pyplot.subplots()

@@ -1,34 +1,14 @@
 """Plots with a line for each factor or method: against the outputs, and against the number of runs."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gsa_fast._base.checks import Array, real_array
 from gsa_fast._results.result import Result
-from gsa_fast.plots import _style
+from gsa_fast.plots import _marks, _style
 from gsa_fast.plots._measures import checked_result, one_measure
 
 _ORDERS = ("first_order", "total_order")
-_MOST_MARKERS = 16
-_MOST_NAMED_LINES = 32
-
-
-def _lines(ax: Any, x: Any, y: Array, names: Sequence[str], styles: Any = None) -> tuple[Any, list[Any]]:
-    """Draw a line for each row of `y`, and name the first in a legend. Return the axes and the lines."""
-    named = min(len(y), _MOST_NAMED_LINES)
-    ax = _style.axes(ax, (7.2, max(4.0, 0.8 + 0.22 * named)))
-    marker = "o" if y.shape[1] <= _MOST_MARKERS else ""
-    x = np.broadcast_to(x, y.shape)
-    if len(y) > named:
-        ax.plot(x[named:].T, y[named:].T, color="0.8", linewidth=0.5)
-    lines = [
-        ax.plot(x[i], y[i], marker=marker, markersize=4, **_style.line_style(style))[0]
-        for i, style in enumerate(range(named) if styles is None else styles)
-    ]
-    _style.legend(ax, lines, names[:named], outside=True)
-    return ax, lines
 
 
 def over_time(
@@ -58,18 +38,13 @@ def over_time(
         have = f"outputs of shape {shape}" if shape else "a single output"
         raise ValueError(f"This plot needs a series of outputs, and the result has {have}. Use indices.")
     measure = one_measure(measure, available)
-    along = np.arange(shape[0]) if times is None else np.asarray(times)
-    if along.dtype.kind != "M":
-        along = real_array("times", along)
-    if along.shape != shape:
-        raise ValueError(f"times must have the shape {shape} of the outputs, not {along.shape}.")
-    order = np.argsort(along, kind="stable")
+    along, order = _marks.series_axis(times, shape[0])
     shown = _style.leading(np.fmax.reduce(available[measure]), top)
-    ax, lines = _lines(ax, along[order], available[measure][order].T[shown], [result.names[j] for j in shown])
+    ax, lines = _marks.lines(ax, along, available[measure][order].T, result.names, shown)
     if (interval := result._interval(measure)) is not None:
         for line, j in zip(lines, shown, strict=False):
             ends = (end[order, j] for end in interval)
-            ax.fill_between(along[order], *ends, color=line.get_color(), alpha=0.2, linewidth=0)
+            ax.fill_between(along, *ends, color=line.get_color(), alpha=0.2, linewidth=0)
     if times is None:
         ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="output" if times is None else "time", ylabel=_style.measure_label(measure))
@@ -112,11 +87,12 @@ def convergence(
     values = np.array([getattr(entry, measure)[at] for entry in history])
     runs = np.array([entry.n_runs for entry in history])
     shown = _style.leading(values[-1], top)
-    ax, lines = _lines(ax, runs, values.T[shown], [result.names[j] for j in shown])
+    ax, lines = _marks.lines(ax, runs, values.T, result.names, shown)
     if (interval := result._interval(measure)) is not None:
         ends = (end[at][shown[: len(lines)]] for end in interval)
         ax.vlines(np.full(len(lines), runs[-1]), *ends, colors=[line.get_color() for line in lines])
-    ax.set(xscale="log", xlabel="model runs", ylabel=_style.measure_label(measure))
+    _style.log_x(ax, "model runs")
+    ax.set_ylabel(_style.measure_label(measure))
     _style.title(ax, "convergence", _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
     return ax
 
@@ -145,11 +121,10 @@ def error_against_cost(result: Any, ax: Any = None, *, measure: str | None = Non
         raise ValueError("This result has no errors to draw.")
     measure = one_measure(measure, errors)
     shown = np.flatnonzero(~np.isnan(errors[measure]).all(axis=1))
-    values, labels = errors[measure][shown], [result.labels[i] for i in shown]
-    # A method keeps its line's style from one measure to the other.
-    ax, _ = _lines(ax, np.asarray(result.n_runs)[shown], values, labels, shown[:_MOST_NAMED_LINES])
-    if (values > 0).any():
+    ax, _ = _marks.lines(ax, np.asarray(result.n_runs), errors[measure], result.labels, shown)
+    if (errors[measure] > 0).any():
         ax.set_yscale("log", nonpositive="mask")
-    ax.set(xscale="log", xlabel="model runs", ylabel=f"error of the {_style.measure_label(measure)}")
+    _style.log_x(ax, "model runs")
+    ax.set_ylabel(f"error of the {_style.measure_label(measure)}")
     _style.title(ax, "error against cost")
     return ax

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gsa_fast._base.checks import Array, real_array
 from gsa_fast._methods.given_data import CusunoroResult, GivenDataResult
-from gsa_fast.plots import _style
+from gsa_fast.plots import _marks, _style
 
-_STYLES = 32  # up to this many inputs, each keeps its own line style from plot to plot
+_MOST_NAMED_OUTPUTS = 12
 _NOISE = {"color": _style.GREY, "alpha": 0.25, "linewidth": 0}
 
 
@@ -38,7 +37,7 @@ def given_data(
     output : int, str or tuple of int, optional
         The position or name of the output to draw.
     times : array_like of shape (outputs,), optional
-        Where the outputs of a series lie on the horizontal axis.
+        Numbers or dates at which the outputs of a series lie.
     top : int or None
         The most inputs to draw, those with the largest values. None draws all.
 
@@ -57,10 +56,10 @@ def given_data(
     if series:
         if len(chosen) > 1:
             raise ValueError("A series is drawn for one measure at a time. Choose one, or choose an output.")
-        return _lines(result, ax, chosen[0], times, top)
+        return _series(result, ax, chosen[0], times, top)
     if times is not None:
         raise ValueError("times is for a series of outputs; it cannot be used to draw a single output.")
-    return _bars(result, ax, chosen, _output(result, output), top)
+    return _one_output(result, ax, chosen, _output(result, output), top)
 
 
 def cusunoro(
@@ -90,9 +89,14 @@ def cusunoro(
     _check(result, CusunoroResult, "cusunoro")
     at = _output(result, output)
     shown = _style.leading(result.peak[at], top)
-    ax = _style.axes(ax, (7.2, _height_for_legend(len(shown))))
-    band = ax.axhspan(-result.noise_floor, result.noise_floor, **_NOISE)
-    _curves(ax, result, result.u, result.curves[at], shown, band)
+    ax, _ = _marks.lines(
+        ax,
+        result.u,
+        result.curves[at],
+        result.names,
+        shown,
+        noise=lambda ax: ax.axhspan(-result.noise_floor, result.noise_floor, **_NOISE),
+    )
     ax.set(xlim=(0, 1), xlabel="quantile of the input", ylabel="cumulative standardised output")
     _title(ax, result, "CUSUNORO", at, len(shown))
     return ax
@@ -124,57 +128,40 @@ def _title(
     )
 
 
-def _height_for_legend(entries: int) -> float:
-    return min(max(4.0, 0.8 + 0.22 * entries), 40.0)
-
-
-def _curves(
-    ax: Any, result: GivenDataResult | CusunoroResult, along: Array, values: Array, shown: Array, band: Any
-) -> None:
-    """Draw the rows `shown` of `values`, and name them and the band of noise in a legend."""
-    styles = shown if len(result.names) <= _STYLES else range(len(shown))
-    lines = [ax.plot(along, values[j], **_style.line_style(i))[0] for i, j in zip(styles, shown, strict=True)]
-    _style.legend(ax, [*lines, band], [*(result.names[j] for j in shown), "noise floor"], outside=True)
-
-
-def _bars(result: GivenDataResult, ax: Any, measures: list[str], at: tuple[int, ...], top: int | None) -> Any:
-    shown = _style.leading(np.fmax.reduce([result[name][at] for name in measures]), top)
-    height = 1.6 + len(shown) * (0.12 + 0.1 * len(measures))
-    ax = _style.axes(ax, (7.2, min(max(height, 2.8), 40.0)))
-    thickness, handles = 0.8 / len(measures), []
+def _one_output(
+    result: GivenDataResult, ax: Any, measures: list[str], at: tuple[int, ...], top: int | None
+) -> Any:
+    scores = np.fmax.reduce([result[name][at] for name in measures])
+    shown = _style.leading(scores, top)
+    ax, handles = _marks.axes_for_bars(ax, len(shown), len(measures)), []
     for i, name in enumerate(measures):
-        places = np.arange(len(shown)) - 0.4 + (i + 0.5) * thickness
-        handles.append(ax.barh(places, result[name][at][shown], thickness, color=_style.colour(i)))
-        floor = result.noise_floor[name][at][shown]
-        ax.vlines(floor, places - thickness / 2, places + thickness / 2, color="black", linewidth=1.5)
-        if result.resamples:
-            low, high = (end[at][shown] for end in result.confidence_interval(name))
-            interval = ax.hlines(places, low, high, color=_style.GREY, linewidth=1)
+        ends = [end[at][shown] for end in result.confidence_interval(name)] if result.resamples else []
+        handles.append(_marks.bars(ax, result[name][at][shown], ends, _style.colour(i), i, len(measures)))
+        edges = np.array([(bar.get_y(), bar.get_y() + bar.get_height()) for bar in handles[-1]])
+        ax.vlines(result.noise_floor[name][at][shown], *edges.T, color="black", linewidth=1.5)
     handles += ax.plot([], [], "|", color="black", markersize=9, markeredgewidth=1.5)
     words = [*map(_style.measure_label, measures), "noise floor"]
     if result.resamples:
-        handles, words = [*handles, interval], [*words, "95 % interval"]
+        handles, words = [*handles, *ax.plot([], [], **_marks.INTERVAL)], [*words, "95 % interval"]
     _style.legend(ax, handles, words, outside=True)
-    ax.set_yticks(np.arange(len(shown)), [_style.label(result.names[j]) for j in shown])
-    ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel="sensitivity")
+    _marks.name_bars(ax, result.names, shown, scores)
+    ax.set_xlabel("sensitivity")
     _title(ax, result, "sensitivity", at, len(shown))
     return ax
 
 
-def _lines(result: GivenDataResult, ax: Any, measure: str, times: Any, top: int | None) -> Any:
-    values = result[measure]
-    along = np.arange(len(values)) if times is None else real_array("times", times)
-    if along.shape != (len(values),):
-        raise ValueError(f"times must have the shape ({len(values)},) of the outputs, not {along.shape}.")
+def _series(result: GivenDataResult, ax: Any, measure: str, times: Any, top: int | None) -> Any:
+    along, order = _marks.series_axis(times, len(result[measure]))
+    values = result[measure][order]
     shown = _style.leading(np.fmax.reduce(values), top)
-    ax = _style.axes(ax, (7.2, _height_for_legend(len(shown))))
-    band = ax.fill_between(along, 0, result.noise_floor[measure][:, shown].max(axis=1), **_NOISE)
-    _curves(ax, result, along, values.T, shown, band)
-    if len(along) <= 12:  # a point between undefined neighbours has no line
-        for line in ax.lines[-len(shown) :]:
-            line.set_marker("o")
-        if times is None:
-            ax.set_xticks(along, [_style.label(str(name)) for name in result.output_names or along])
+    floor = result.noise_floor[measure][order][:, shown].max(axis=1)
+    ax, _ = _marks.lines(
+        ax, along, values.T, result.names, shown, noise=lambda ax: ax.fill_between(along, 0, floor, **_NOISE)
+    )
+    if times is None and len(along) <= _MOST_NAMED_OUTPUTS:
+        ax.set_xticks(along, [_style.label(str(name)) for name in result.output_names or along])
+    elif times is None:
+        ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="output" if times is None else "time", ylabel=_style.measure_label(measure))
     _title(ax, result, "sensitivity", (), len(shown))
     return ax

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._results.result import Result
-from gsa_fast.plots import _style
+from gsa_fast.plots import _marks, _style
 from gsa_fast.plots._curves import over_time
 from gsa_fast.plots._measures import checked_result, one_measure
 
@@ -56,36 +56,26 @@ def indices(
     at = _style.one_output(shape, output)
     shown = _style.leading(chosen[leader][at], top)
     as_bars = len(shown) <= _MOST_BARS
-    ax = _style.axes(ax, (7.2, max(2.6, 1.3 + len(shown) * (0.1 + 0.08 * len(chosen))) if as_bars else 4.0))
+    ax = _marks.axes_for_bars(ax, len(shown), len(chosen)) if as_bars else _style.axes(ax, (7.2, 4.0))
     handles, words, with_intervals = [], list(map(_style.measure_label, chosen)), False
     for position, (name, values) in enumerate(chosen.items()):
         ends = [end[at][shown] for end in result._interval(name) or ()]
         with_intervals |= bool(ends)
         colour = _style.colour(list(available).index(name))
         if as_bars:
-            handles.append(_bars(ax, values[at][shown], ends, colour, position, len(chosen)))
+            handles.append(_marks.bars(ax, values[at][shown], ends, colour, position, len(chosen)))
         else:
             handles.append(_ranked(ax, values[at][shown], ends, colour))
     if as_bars:
-        undefined = np.where(np.isnan(chosen[leader][at]), " (undefined)", "")
-        ax.set_yticks(np.arange(len(shown)), [_style.label(result.names[j]) + undefined[j] for j in shown])
-        ax.set(ylim=(len(shown) - 0.5, -0.5), xlabel="index")
-        ax.axvline(0, color=_style.GREY, linewidth=0.8)
+        _marks.name_bars(ax, result.names, shown, chosen[leader][at])
+        ax.set_xlabel("index")
     else:
-        ax.set(xscale="log", xlabel=f"factor's rank by {_style.measure_label(leader)}", ylabel="index")
+        _style.log_x(ax, f"factor's rank by {_style.measure_label(leader)}")
+        ax.set_ylabel("index")
     _style.legend(ax, handles, words, outside=True)
     what = "indices with 95 % intervals" if with_intervals else "indices"
     _style.title(ax, what, _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
     return ax
-
-
-def _bars(ax: Any, values: Array, ends: list[Array], colour: str, position: int, count: int) -> Any:
-    thickness = 0.8 / count
-    places = np.arange(len(values)) - 0.4 + (position + 0.5) * thickness
-    bars = ax.barh(places, values, thickness, color=colour)
-    if ends:
-        ax.hlines(places, *ends, color="black", linewidth=1.2)
-    return bars
 
 
 def _ranked(ax: Any, values: Array, ends: list[Array], colour: str) -> Any:

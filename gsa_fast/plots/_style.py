@@ -62,6 +62,14 @@ def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], *, outside: bo
         text.set_text(label(name))
 
 
+def log_x(ax: Any, words: str) -> None:
+    """Make the horizontal axis logarithmic, with as many labels as its width has room for."""
+    from gsa_fast.plots._ticks import RoomyLogLocator, short_number
+
+    ax.set(xscale="log", xlabel=words)
+    ax.xaxis.set(major_locator=RoomyLogLocator(), major_formatter=short_number, minor_formatter="")
+
+
 def leading(scores: Array, top: int | None) -> Array:
     """Return the positions of the `top` largest scores (None for all), largest first and NaN last."""
     return np.argsort(-np.asarray(scores), kind="stable")[: None if top is None else integer("top", top)]
