@@ -35,8 +35,9 @@ def score(name, estimator, n=1024, seeds=SEEDS):
 
 
 def gain(name, n=1024, seeds=SEEDS):
-    """Return the default's mean absolute error over that of the spectral estimator."""
-    return score(name, "saltelli", n, seeds).error / score(name, "spectral", n, seeds).error
+    """Return the default's mean absolute error over the spectral one's, as far as errors can be measured."""
+    default, own = (max(score(name, estimator, n, seeds).error, QUADRATURE) for estimator in ESTIMATORS)
+    return default / own
 
 
 def geometric_mean(values):

@@ -40,7 +40,7 @@ def figure():
     from matplotlib.figure import Figure
 
     sizes, sheet = [2**j for j in range(6, 15, 2)], Figure((9, 5), layout="constrained")
-    for name, ax in zip(DRAWN, sheet.subplots(2, 3, sharex=True).flat, strict=True):
+    for name, ax in zip(DRAWN, sheet.subplots(2, 3, sharex=True, sharey=True).flat, strict=True):
         for estimator, marker in zip(ESTIMATORS, "os", strict=True):
             ax.loglog(sizes, [score(name, estimator, n, 20).error for n in sizes], marker=marker)
         ax.set_title(name)

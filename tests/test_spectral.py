@@ -164,6 +164,7 @@ def test_the_sums_are_those_of_a_naive_twin(on, sampler):
                 assert_allclose(value, expected / 100, atol=1e-10, err_msg=name)
 
 
+@pytest.mark.compiled
 @settings(max_examples=15)
 @given(
     st.lists(st.lists(st.integers(-5, 5), min_size=4, max_size=4), min_size=1, max_size=4), st.integers(0, 99)
@@ -179,6 +180,7 @@ def test_a_sum_of_polynomials_is_exact_and_inside_its_intervals(coefficients, se
     assert ((low <= exact) & (exact <= high)).all()
 
 
+@pytest.mark.compiled
 def test_discrete_fixed_unused_and_grouped_inputs_are_exact_in_a_sum():
     inputs = {"a": (0, 1), "g": 3.0, "c": gsa.Choice([1, 2, 7], weights=[5, 3, 2]), "idle": (0, 1)}
     problem = gsa.Problem(inputs | {"b": (0, 1), "n": stats.binom(3, 0.4)}, groups={"ab": ["a", "g", "b"]})
@@ -188,6 +190,7 @@ def test_discrete_fixed_unused_and_grouped_inputs_are_exact_in_a_sum():
     assert [end[2] for end in (result.first_order, *result.confidence_interval("first_order"))] == [0, 0, 0]
 
 
+@pytest.mark.compiled
 def test_a_level_that_the_sample_never_meets_does_no_harm():
     problem = gsa.Problem({"c": gsa.Choice([0, 1, 2], weights=[1, 1e-5, 1]), "u": (0, 1)})
     assert_allclose(spectral(lambda x: x[:, 0] + 12**0.5 * x[:, 1], problem, 256).first_order, 0.5, atol=1e-4)
@@ -232,6 +235,7 @@ def test_it_converges_with_its_intervals(name):
     assert np.ptp(result.confidence_interval("first_order"), axis=0).max() < 5e-3
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("options", [{}, {"second_order": True, "pair_totals": True}])
 def test_all_but_the_first_order_has_the_bits_of_the_default(options):
     default, result = (
@@ -270,6 +274,7 @@ def test_telling_in_any_pieces_gives_the_same_indices(cuts, seed):
     assert_allclose(study.result().first_order, whole.first_order, atol=1e-10)
 
 
+@pytest.mark.compiled
 def test_a_study_grows_through_a_file_and_its_history_is_that_of_smaller_studies(tmp_path):
     study = gsa.SobolStudy(MIXED, estimator="spectral", rng=0)
     small = study.run(mixed, 32, vectorized=True)
@@ -288,6 +293,7 @@ def stored_study():
     return study
 
 
+@pytest.mark.compiled
 def test_a_version_1_file_holds_the_same_sums_and_goes_on():
     study, fresh = gsa.load(DATA / "spectral-v1.gsa"), stored_study()
     assert (study.n, study.n_pending) == (2, 3)
@@ -296,18 +302,21 @@ def test_a_version_1_file_holds_the_same_sums_and_goes_on():
     assert_allclose(grown.first_order, expected.first_order, atol=1e-10)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(("offset", "scale"), [(1e8, 1), (0, 1e-12), (0, -1e55)])
 def test_units_do_not_matter(offset, scale):
     found = spectral(lambda x: offset + scale * curved(x), 3, 256)
     assert_allclose(found.first_order, spectral(curved, 3, 256).first_order, atol=1e-7 if offset else 1e-10)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("scale", [1e-120, 1e120])
 def test_outputs_whose_fourth_powers_do_not_fit_still_give_indices(scale):
     found = spectral(lambda x: scale * curved(x), 3, 512)
     assert_allclose(found.first_order, spectral(curved, 3, 512).first_order, atol=5e-3)
 
 
+@pytest.mark.compiled
 def test_each_of_many_outputs_is_as_if_alone_and_they_aggregate():
     t = np.linspace(0, 1, 9)
 
@@ -338,6 +347,7 @@ def test_the_bootstrap_covers_an_index_of_zero():
     assert (np.mean(covered, axis=0) >= 0.9).all()
 
 
+@pytest.mark.compiled
 def test_dropped_blocks_give_the_default_first_order_and_a_note():
     def failing(x):
         return np.where(x[:, 0] > 0.97, np.nan, curved(x))
