@@ -77,6 +77,7 @@ def test_same_bits_however_the_blocks_are_divided(sizes, second_order):
     assert_same(study.result(), gsa.rbd_fast(rows, UNIT, 1100, vectorized=True, **options))
 
 
+@pytest.mark.compiled
 def test_runs_told_in_any_order_and_the_rest_run():
     study = gsa.RbdStudy(UNIT, 701, second_order=True, rng=1)
     ids, x = study.ask(600)
