@@ -13,7 +13,7 @@ SUMMARY = "compare estimators on a function with exact indices"
 EXAMPLES = """\
 examples:
   gsa-fast convergence ishigami
-  gsa-fast convergence sobol_g -k 20 --estimators saltelli,spectral,azzini --plot errors.png
+  gsa-fast convergence b_function -k 20 --estimators saltelli,spectral,azzini --plot errors.png
   gsa-fast convergence a2 --estimators saltenis,saltenis:winding,saltenis:radial:resamples=2
   gsa-fast convergence g_star1 --sizes 256,1024,4096 --scheme shift --format csv
 """

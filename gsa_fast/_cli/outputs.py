@@ -1,6 +1,7 @@
 """Reading files of outputs, and matching their rows to runs."""
 
 import argparse
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -56,6 +57,22 @@ class Outputs:
 
     def counts(self) -> str:
         return listing(f"{table.source} has {len(table):,}" for table in self.tables)
+
+
+def _with_rows(args: argparse.Namespace, console: Console) -> list[Table]:
+    """Read the files, and pass over those of jobs that have written no row yet."""
+    tables, empty = [], []
+    for path in args.files:
+        blank = os.path.isfile(path) and not os.path.getsize(path)
+        if blank or not len(table := columns.open_table(path, args, console)):
+            empty.append(path)
+        else:
+            tables.append(table)
+    if not tables:
+        raise ValueError(f"There are no rows of outputs in {listing(empty)}.")
+    if empty:
+        console.note(f"Passed over as empty: {listing(empty)}.")
+    return tables
 
 
 def _named_alike(tables: list[Table]) -> list[Table]:
@@ -148,7 +165,7 @@ def _in_order(table: Table, tables: list[Table], blank_rows: str | None, expecte
 
 def read_outputs(args: argparse.Namespace, expected: Expected, console: Console) -> Outputs:
     """Read the files of -Y. Without ids, the rows are in the order of the files."""
-    tables = _named_alike([columns.open_table(path, args, console) for path in args.files])
+    tables = _named_alike(_with_rows(args, console))
     id_columns = [columns.id_column(table, args.id_column, expected.inputs) for table in tables]
     with_ids = [table.source for table, at in zip(tables, id_columns, strict=True) if at is not None]
     if 0 < len(with_ids) < len(tables):

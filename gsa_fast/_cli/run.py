@@ -17,7 +17,7 @@ examples:
   gsa-fast run model.py:f -n 65536 --vectorized --tol 0.01 --format json
   gsa-fast run ./libbeam.so:beam --outputs 2 -p beam.toml -n 4096
   gsa-fast run --command "./simulator --quiet" -p problem.toml -n 256 --timeout 60
-  gsa-fast run sobol_g -k 500 --method screen
+  gsa-fast run k_function -k 500 --method screen
 """
 _FUNCTIONS = {"sobol": "sobol", "rbd-fast": "rbd_fast", "adaptive": "adaptive_totals", "screen": "screen"}
 _FORMS = "file.py:function or lib.so:symbol"

@@ -158,6 +158,8 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
         row = rows[good.argmin()]
         failure = Failure(int(ids[row]), _points(study, ids[[row]])[0], found.y[row], 0, 0)
         advice = ledger.plan.needs_all or "To leave out the blocks with failed runs, give --on-failure drop."
+        if np.isfinite(found.y).any() and not good.any():
+            advice = "If a column is not an output, choose the others with -c."
         raise gsa.FailedRunError(
             f"{found.place(row)}: {np.count_nonzero(~good):,} of {len(rows):,} runs failed. The first is "
             f"{failure.place(names)}, which {failure.cause()}. To make them again, write their points with "
