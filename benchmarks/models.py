@@ -29,7 +29,12 @@ def g_function(k):
         return y
 
     def rows(x):
-        return np.prod((np.abs(4 * x - 2) + a) * scale, axis=1)
+        terms = 4 * x  # one temporary, so that the whole design of a peer still fits in memory
+        terms -= 2
+        np.abs(terms, out=terms)
+        terms += a
+        terms *= scale
+        return terms.prod(axis=1)
 
     return SimpleNamespace(point=point, tile=tile, numpy=rows, **_for_peers(point, tile, k))
 
@@ -113,3 +118,27 @@ def epidemic():
         return peak
 
     return SimpleNamespace(point=point, bounds=bounds, **_for_peers(point, None, len(bounds)))
+
+
+@cache
+def series(k, length=1000):
+    """Return G followed by a cheap time series of `length` outputs."""
+    g, times = g_function(k).point, np.linspace(0, 1, length)
+
+    @numba.njit
+    def point(x):
+        return g(x) + times * (x[0] + times * x[1])
+
+    @numba.njit(parallel=True)
+    def parallel(x):
+        y = np.empty((len(x), length))
+        for row in numba.prange(len(x)):
+            value = g(x[row])
+            for t in range(length):
+                y[row, t] = value + times[t] * (x[row, 0] + times[t] * x[row, 1])
+        return y
+
+    last = numba.njit(lambda x: point(x)[int(x[0] * 999)])
+    return SimpleNamespace(
+        point=point, parallel=parallel, bare_points=_for_peers(last, None, k)["bare_points"]
+    )

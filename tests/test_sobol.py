@@ -361,3 +361,12 @@ def test_a_long_table_shows_the_leading_factors():
     assert [line.split()[0] for line in text.splitlines()[3:5]] == ["x78", "x4"]
     assert "of 100" in text
     assert len(text.splitlines()) < 45
+
+
+@pytest.mark.compiled
+def test_no_input_among_a_thousand_is_resampled_from_a_dimension_tied_to_its_own():
+    """With B in the dimensions from k on, as they come, some of these totals are off by 75 %."""
+    plan = gsa.SobolStudy(gsa.Problem.unit(1000), rng=0)._ledger.plan
+    a, b = plan.base(0, 1024)[:, :1024].reshape(2, 1000, -1)
+    assert_allclose(((a - b) ** 2).mean(axis=1) / 2, 1 / 12, rtol=0.06)
+    assert len(np.unique(np.vstack([a, b])[:, 5])) == 2000

@@ -77,10 +77,12 @@ def frozen_formats():
     )
     cases += [{"estimator": "saltenis", "design": design} for design in (*kinds, designs.Successive())]
     cases += [{"second_order": True, "pair_totals": True}, {"sampler": "random"}, {"sampler": "unscrambled"}]
+    cases += [{"k": 40}, {"k": 11_000}]  # with matched dimensions, and with padded ones
     found = {}
     for options in cases:
-        study = gsa.SobolStudy(PROBLEM, rng=1, **options)
-        x = study.ask(100)[1]
+        k, rest = options.get("k", 3), {name: value for name, value in options.items() if name != "k"}
+        study = gsa.SobolStudy(gsa.Problem.unit(k), rng=1, **rest)
+        x = study.ask(100)[1] if k < 100 else study._ledger.plan.base(1000, 8)
         found[repr(options)] = [
             study._ledger.plan.layout,
             int(np.bitwise_xor.reduce(x.view(np.uint64).ravel() * np.arange(x.size, dtype=np.uint64))),
@@ -88,6 +90,7 @@ def frozen_formats():
     return found
 
 
+@pytest.mark.compiled
 def test_points_and_sums_are_those_of_format_version_1():
     stored, found = json.loads((DATA / "sobol-v1.json").read_text())["formats"], frozen_formats()
     assert {name: found[name] for name in stored} == stored

@@ -16,6 +16,9 @@ class Held:
         self._y = np.empty((0, n_runs, n_outputs))
         self._have = np.empty((0, n_runs), bool)
 
+    def __bool__(self) -> bool:
+        return bool(self._slot_of)
+
     def _slots(self, blocks: Array) -> Array:
         return np.array([self._slot_of.get(block, -1) for block in blocks.tolist()], np.int64)
 

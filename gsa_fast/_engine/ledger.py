@@ -74,6 +74,8 @@ class Ledger:
 
     def work(self, n: int) -> tuple[list[tuple[int, int]], Array]:
         """Return the untouched ranges below block `n`, and the missing runs of the blocks that are begun."""
+        if not (self.held or self.plan.linked):
+            return list(self.done.gaps(n)), np.empty(0, np.int64)
         blocks, runs = np.divmod(self.held.contents()[0], self.plan.n_runs)
         begun = np.unique(blocks[(blocks < n) & (runs >= self.plan.linked)])
         singles = self.missing(begun)

@@ -3,6 +3,7 @@
 LOCAL_SECONDS = 0.1  # Ctrl-C waits for a kernel to return
 REMOTE_SECONDS = 0.4
 _GROWTH = 16
+_WORTH_THREADS = 3e-4  # seconds; on busy cores, waiting for a thread can take far longer than this
 
 
 class Pace:
@@ -16,6 +17,10 @@ class Pace:
         if n_runs:
             self._seen += n_runs
             self._seconds_per_run = max(seconds, 1e-6) / n_runs
+
+    def threads_for(self, n_runs: int, threads: int) -> int:
+        """Return `threads`, or 1 if these runs would be over too soon to gain from them."""
+        return threads if n_runs * self._seconds_per_run > _WORTH_THREADS else 1
 
     def runs_in(self, seconds: float) -> int:
         """Return how many runs fit, trusting the pace only a little beyond the runs that it has seen."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +71,8 @@ class Plan:
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.problem, self.inputs)
+        build = partial(Transform, self.problem, self.inputs)
+        return self.problem._remembered("transform", self.inputs.tobytes(), build)
 
     def source(self, stop: int) -> Any:
         """Return the tables of `fill` for the blocks below `stop`."""

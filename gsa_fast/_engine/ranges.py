@@ -12,6 +12,8 @@ def stretches(blocks: Array) -> Array:
     """Return the (start, stop) of each stretch of consecutive values in an ascending array."""
     if not len(blocks):
         return np.empty((0, 2), np.int64)
+    if blocks[-1] - blocks[0] == len(blocks) - 1:
+        return np.array([[blocks[0], blocks[-1] + 1]])
     last = np.flatnonzero(np.diff(blocks) != 1)
     return np.column_stack([blocks[np.append(0, last + 1)], blocks[np.append(last, -1)] + 1])
 
@@ -23,7 +25,7 @@ class Ranges(NamedTuple):
 
     @property
     def size(self) -> int:
-        return int(self.edges[1::2].sum() - self.edges[::2].sum())
+        return int((self.edges[1::2] - self.edges[::2]).sum())
 
     @property
     def stop(self) -> int:
@@ -36,7 +38,8 @@ class Ranges(NamedTuple):
 
     def plus(self, spans: Array) -> "Ranges":
         """Return the union with (start, stop) pairs that do not overlap the set or each other."""
-        edges = np.sort(np.append(self.edges, spans), kind="stable")
+        edges = np.concatenate([self.edges, spans.ravel()])
+        edges.sort(kind="stable")
         touching = np.zeros(len(edges) + 1, bool)
         touching[1:-1] = edges[1:] == edges[:-1]
         return Ranges(edges[~(touching[1:] | touching[:-1])])

@@ -28,14 +28,14 @@ def check_dimensions(d: int, sampler: str) -> None:
         )
 
 
-def source_maker(d: int, sampler: str, seed: int) -> Callable[[int], sequence.Generator]:
-    """Return a plan's `make_source` for points of `d` dimensions.
+def source_maker(d: int, sampler: str, seed: int, width: int = 0) -> Callable[[int], sequence.Generator]:
+    """Return a plan's `make_source` for points of `d` dimensions, which form matrices of `width` inputs.
 
     Unscrambled points leave out the origin, as the papers do: there a normal input would be infinite.
     """
     check_dimensions(d, sampler)
     skip = int(sampler == "unscrambled")
-    return partial(sequence.generator, d, key=checks.key_from(seed), sampler=sampler, skip=skip)
+    return partial(sequence.generator, d, key=checks.key_from(seed), sampler=sampler, skip=skip, width=width)
 
 
 class SobolSequence:

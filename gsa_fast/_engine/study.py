@@ -93,6 +93,8 @@ class Study:
     def n_pending(self) -> int:
         """The number of runs that were asked for and not yet told."""
         ledger = self._ledger
+        if ledger.asked == self.n:
+            return 0
         plan, held = ledger.plan, ledger.held.contents()[0]
         first_open = plan.linked and ledger.asked > 0 and not ledger.done.holds(np.array(0))
         told = np.count_nonzero((held % plan.n_runs >= plan.linked) | (held == 0))

@@ -13,7 +13,7 @@ from gsa_fast._kernels.sums import Adder, Leaf, Summer, add_leaves, sum_nodes
 
 _LAUNCH_SUMS = 2**22
 _LAUNCH_WORK = 2**29
-_WORK_PER_THREAD = 2**17  # below this, waking a thread costs more than it saves
+_WORK_PER_THREAD = 2**19  # below this, waking a thread costs more than it saves
 
 
 def make_adder(plan: Plan, example: Leaf, stop: int, largest: int, threads: int) -> Adder:

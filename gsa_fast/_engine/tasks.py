@@ -83,8 +83,8 @@ class _Worker:
             nodes = self._fused(stop) if fuse else None
             if nodes:
                 piece.tree = piece.tree.plus(nodes, order.level)
-                piece.stop += sum(node.n_blocks for node in nodes)
-                piece.n_made += self.plan.n_runs * sum(node.n_blocks for node in nodes)
+                piece.stop += (count := sum(node.n_blocks for node in nodes))
+                piece.n_made += self.plan.n_runs * count
             else:
                 fuse = fuse and nodes is None
                 self._run_slab(stop, fuse)

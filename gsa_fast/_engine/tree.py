@@ -47,11 +47,11 @@ def span_node(start: int, size: int, sums: Array) -> Node:
     return Node(size.bit_length() - 1, start // size, size, sums)
 
 
-def _put(nodes: dict[tuple[int, int], Node], level: int, index: int, node: Node) -> Node:
-    """Add a node's sums to whatever is at (level, index)."""
-    if there := nodes.get((level, index)):
-        node = Node(level, index, there.n_blocks + node.n_blocks, there.sums + node.sums)
-    nodes[level, index] = node = Node(level, index, *node[2:])
+def _put(table: dict[tuple[int, int], Node], level: int, index: int, n_blocks: int, sums: Array) -> Node:
+    """Add sums to whatever is at (level, index)."""
+    if there := table.get((level, index)):
+        n_blocks, sums = there.n_blocks + n_blocks, there.sums + sums
+    table[level, index] = node = Node(level, index, n_blocks, sums)
     return node
 
 
@@ -66,7 +66,7 @@ def _raised(nodes: Iterable[Node], top: int, keep_history: bool) -> dict[tuple[i
     for level in range(min((level for level, _ in table), default=top), top):
         for key in sorted(key for key in table if key[0] == level):
             if not keep_history or _may_join(*key, top):
-                _put(table, level + 1, key[1] // 2, table.pop(key))
+                _put(table, level + 1, key[1] // 2, *table.pop(key)[2:])
     return table
 
 
@@ -79,16 +79,16 @@ class SumTree:
     @np.errstate(all="ignore")  # sums that overflow are reported with the result
     def plus(self, nodes: Iterable[Node], top: int) -> "SumTree":
         """Return the tree with more blocks, with complete siblings joined up to level `top`."""
-        table: dict[tuple[int, int], Node] = {}
-        for node in (*self.nodes, *nodes):
-            level, index = node[:2]
-            node = _put(table, level, index, node)
-            while _may_join(level, index, top) and (sibling := table.get((level, index ^ 1))):
-                if node.n_blocks + sibling.n_blocks < 2 << level:
+        table = {node[:2]: node for node in self.nodes}
+        below = [table.pop(key) for key in list(table) if _may_join(*key, top)]
+        for level, index, n_blocks, sums in (*below, *nodes):
+            while n_blocks == 1 << level and _may_join(level, index, top):
+                sibling = table.get((level, index ^ 1))
+                if sibling is None or sibling.n_blocks < n_blocks:
                     break
-                del table[level, index], table[level, index ^ 1]
-                level, index = level + 1, index // 2
-                node = _put(table, level, index, Node(level, index, 1 << level, node.sums + sibling.sums))
+                del table[level, index ^ 1]
+                level, index, n_blocks, sums = level + 1, index // 2, 2 * n_blocks, sums + sibling.sums
+            _put(table, level, index, n_blocks, sums)
         if len(table) > _MOST_NODES:
             # Scattered blocks: give up the fixed order, which moves only the last bits, to bound the memory.
             table = _raised(table.values(), top, keep_history=True)

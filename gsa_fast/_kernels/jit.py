@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba import types
+from numba._dispatcher import compute_fingerprint
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
@@ -74,15 +75,6 @@ def address_of(compiled: Any) -> int:
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
-def _kind(value: Any) -> Any:
-    """Return what decides a value's Numba type, far more quickly than `numba.typeof`."""
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.num & 0x503  # C, F, aligned, writeable
-    if isinstance(value, tuple):
-        return type(value), *map(_kind, value)
-    return type(value)
-
-
 class Kernel:
     """A function of arrays, numbers and tuples of them, compiled on first use and cached on disk.
 
@@ -98,7 +90,7 @@ class Kernel:
         self._lock = threading.RLock()
 
     def _compiled(self, args: tuple[Any, ...], returns: Any = None) -> Any:
-        key = _kind(args), returns
+        key = compute_fingerprint(args), id(returns)  # what Numba dispatches on; far quicker than typeof
         if key not in self._known:
             signature = tuple(map(numba.typeof, args))
             with self._lock:

@@ -5,18 +5,20 @@ here are those of Joe and Kuo (see data/NOTICE.txt), recombined so that the poin
 as SciPy's do. Stored studies depend on every bit that this file produces.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._kernels import partners
 from gsa_fast._kernels.bits import fraction, open_unit, random_word
 from gsa_fast._kernels.jit import helper, kernel
 
 TABLE_DIMENSIONS = 21201
 INDEX_BITS = 40
+_FEWEST_TO_PAIR = 17  # with fewer inputs, all pairs of dimensions are good enough
 _DIGITS = 52
 _NEAR_BITS = 6
 _NEAR = 1 << _NEAR_BITS
@@ -38,13 +40,30 @@ def _joe_kuo() -> tuple[Array, Array]:
         return table["polynomials"].astype(np.uint32), table["initial"].astype(np.uint32)
 
 
-def generator(d: int, stop: int, key: np.uint64, sampler: str, skip: int = 0) -> Generator:
-    """Build the tables for points below `stop`. The points do not depend on `stop`."""
+@lru_cache(maxsize=16)
+def _dimensions(rows: int, width: int) -> Array:
+    """Return the dimension of the sequence that each row takes, for matrices of `width` rows each."""
+    if not _FEWEST_TO_PAIR <= width < rows:
+        return np.arange(rows)
+    order = np.arange(min(rows + partners.WINDOW, TABLE_DIMENSIONS))
+    plain = generator(len(order), 2**partners.INDEX_BITS, np.uint64(0), "unscrambled")
+    partners.choose_partners(*partners.digit_sums(plain.directions), width, rows, order)
+    return order[:rows]
+
+
+def generator(d: int, stop: int, key: np.uint64, sampler: str, skip: int = 0, width: int = 0) -> Generator:
+    """Build the tables for points below `stop`. The points do not depend on `stop`.
+
+    With a `width`, the rows form matrices A, B, ... of that many inputs, whose dimensions are matched to A's.
+    """
     rows = 0 if sampler == "random" else min(d, TABLE_DIMENSIONS)
     bits = max(_NEAR_BITS, (stop + skip).bit_length())
     built = Generator(np.empty((rows, bits), np.uint64), np.empty((rows, _NEAR), np.uint64), key, skip)
     if rows:
-        _build(*_joe_kuo(), sampler == "sobol", np.empty(_DIGITS, np.uint64), built)
+        scramble = sampler == "sobol"
+        _build(
+            *_joe_kuo(), _dimensions(rows, width * scramble), scramble, np.empty(_DIGITS, np.uint64), built
+        )
     return built
 
 
@@ -67,12 +86,14 @@ def _direction_integers(polynomial: np.int64, initial: Array, m: Array) -> None:
 
 
 @kernel
-def _build(polynomials: Array, initial: Array, scramble: bool, columns: Array, built: Generator) -> None:
+def _build(
+    polynomials: Array, initial: Array, dimensions: Array, scramble: bool, columns: Array, built: Generator
+) -> None:
     """Fill the tables, under Matousek's linear scramble and a digital shift if asked."""
     for dim in range(len(built.directions)):
         steps, near = built.directions[dim], built.near[dim]
         stream = random_word(built.key, dim)
-        _direction_integers(np.int64(polynomials[dim]), initial[:, dim], steps)
+        _direction_integers(np.int64(polynomials[dimensions[dim]]), initial[:, dimensions[dim]], steps)
         before = np.uint64(0)
         for j in range(len(steps)):
             # Column j of a unit lower triangular matrix. The last digit is left to the shift, which sets

@@ -1,15 +1,17 @@
 """The inputs of a model and their grouping into factors."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, integer
 from gsa_fast._base.errors import listing, suggestion
 from gsa_fast._problem.marginals import Marginal, marginal, stored_marginal
+
+_T = TypeVar("_T")
 
 
 class Problem:
@@ -111,6 +113,16 @@ class Problem:
         varies = self._varies.tolist()
         columns = (tuple(c for c in members if varies[c]) for members in self._columns)
         return {factor: members for factor, members in enumerate(columns) if members}
+
+    def _remembered(self, purpose: str, key: Any, build: Callable[[], _T]) -> _T:
+        """Return what `build` gives, or gave last time if `key` is the same. This spares repeated studies."""
+        memory = vars(self).setdefault("_memory", {})
+        if (entry := memory.get(purpose)) is None or entry[0] != key:
+            entry = memory[purpose] = key, build()
+        return entry[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_memory"}
 
     def _describe(self) -> dict[str, Any]:
         """Return the problem for a study file. Numbers are text, as one may be infinite."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import TypeAlias
 
 import numpy as np
@@ -43,6 +44,12 @@ def evaluate(formula: Formula, sums: Array) -> dict[str, Array]:
         return formula(sums)
 
 
+def _joined(values: dict[str, Array], leading: tuple[int, ...]) -> Array:
+    return np.concatenate(
+        [value.reshape(*leading, value.size // max(leading, default=1)) for value in values.values()], axis=-1
+    )
+
+
 class Estimates:
     """A formula's values on all batches, and their standard errors.
 
@@ -65,21 +72,26 @@ class Estimates:
             return {name: np.full_like(value, np.nan) for name, value in self.values.items()}
         # With h = n / (size of the batch), each batch gives (h - 1) * (estimate - estimate without it).
         ratios = self.total[0, 0] / np.array([sums[0, 0] for sums in self.batches])
-        weights = np.stack([(ratios - 1) / ratios, np.ones(count)])
-        moments = {name: np.zeros((3, value.size)) for name, value in self.values.items()}
+        whole = _joined(self.values, ())
+        centre, plain, squares = np.zeros((3, whole.size))
         step = max(1, _GROUP_VALUES // self.total.size)
         with np.errstate(all="ignore"):
             for at in range(0, count, step):
-                group = slice(at, at + step)
-                for name, without in self.formula(self.total - np.array(self.batches[group])).items():
-                    change = (self.values[name] - without).reshape(len(without), -1)
-                    moments[name][:2] += np.einsum("wb,bv->wv", weights[:, group], change)
-                    moments[name][2] += np.einsum("b,bv,bv->v", ratios[group] - 1, change, change)
-            errors, spread = {}, (1 / (ratios - 1)).sum()
-            for name, (centre, plain, squares) in moments.items():
-                variance = (squares - 2 * centre * plain + centre**2 * spread) / count
-                errors[name] = np.sqrt(np.maximum(variance, 0)).reshape(self.values[name].shape)
-        return errors
+                h = ratios[at : at + step, None]
+                change = whole - _joined(
+                    self.formula(self.total - np.array(self.batches[at : at + step])), (len(h),)
+                )
+                scaled = (h - 1) * change
+                centre += (scaled / h).sum(axis=0)
+                plain += change.sum(axis=0)
+                squares += (scaled * change).sum(axis=0)
+            variance = (squares - 2 * centre * plain + centre**2 * (1 / (ratios - 1)).sum()) / count
+            flat = np.sqrt(np.maximum(variance, 0))
+        ends = accumulate(value.size for value in self.values.values())
+        return {
+            name: flat[end - value.size : end].reshape(value.shape)
+            for (name, value), end in zip(self.values.items(), ends, strict=True)
+        }
 
     def half_width(self, name: str, level: float) -> Array:
         """Return the half-width of Student's interval."""

@@ -64,13 +64,15 @@ class CompiledModel(Model):
         while at[0] < request.count:
             spans, at = self._next_spans(request, callee.width, *at)
             reports, began = np.zeros(len(spans), np.int64), time.perf_counter()
+            n_runs = sum((b - a) * (d - c) for a, b, c, d in spans)
+            team = self.pace.threads_for(n_runs, threads)
             with self.guard() as doubts:
                 walk_spans.each(
-                    len(spans), threads, walk, route, callee, sheet, np.array(spans), scratch, reports
+                    len(spans), team, walk, route, callee, sheet, np.array(spans), scratch, reports
                 )
             if doubts or reports.any():
                 return self.fallback.evaluate(request)
-            self.pace.record(sum((b - a) * (d - c) for a, b, c, d in spans), time.perf_counter() - began)
+            self.pace.record(n_runs, time.perf_counter() - began)
         made = request.count * (request.n_runs - request.first_run)
         outputs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape, request.count, made)
         self.note_statuses(sheet.status, outputs)
@@ -121,6 +123,7 @@ class CompiledModel(Model):
         callee, n_outputs = binding.callee, len(centre)
         tile = max(callee.width, LANES)
         stop -= (stop - start) % tile
+        threads = self.pace.threads_for((stop - start) * plan.n_runs, threads)
         size = min(1 << level, max(tile, floor_power((stop - start) // (threads * _TASKS_PER_THREAD))))
         too_large = tile * (len(plan.inputs) + plan.n_runs * n_outputs) > SLAB_VALUES
         too_few = stop - start < tile * (4 * threads if threads > 1 else 1)

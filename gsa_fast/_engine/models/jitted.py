@@ -27,7 +27,7 @@ _POINT = types.float64[::1]
 _TILE = types.float64[::1, :]
 _REAL = (types.Float, types.Integer, types.Boolean)
 _QUICK_SECONDS = 2e-4  # a model this quick can also be tried in the interpreter
-_TILE_VALUES = 2**12  # 32 kB, a first-level cache
+_TILE_VALUES = 2**14  # 128 kB: well inside a core's own cache, and long enough to hide the cost of a call
 
 
 def _store(value: Any, out: Array) -> int:

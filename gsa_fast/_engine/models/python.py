@@ -9,10 +9,11 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.base import Model, Outputs, Request, Shape, changed_shape, output_array
 from gsa_fast._engine.pace import floor_power
+from gsa_fast._kernels.lanes import aligned
 from gsa_fast._kernels.walk import Route, write_points, write_tiles
 
-_CALL_VALUES = 2**16  # a few temporaries of this size fit in a core's cache
-_LEAST_CALL_ROWS = 256
+_CALL_VALUES = 2**17  # temporaries of this size stay in the cache
+_LEAST_CALL_ROWS = 512  # for a model that loops over its columns in Python
 _MOST_CALL_ROWS = 2**13
 _MOST_VALUES = 2**22
 _MOST_ERRORS = 64
@@ -124,9 +125,9 @@ class VectorizedModel(Model):
         while lane < request.count:
             granule = self.granule(route, request.start + lane) if n_runs > 1 else self._call_rows(route.k)
             m = min(granule - (request.start + lane) % granule, request.count - lane)
-            x, step = np.empty(route.k * m), max(1, self._call_rows(route.k) // m)
+            x, step = aligned((route.k * m,)), max(1, self._call_rows(route.k) // m)
             for run in range(request.first_run, n_runs, step):
-                tile = np.empty((route.k, min(step, n_runs - run) * m))
+                tile = aligned((route.k, min(step, n_runs - run) * m))
                 write_tiles(
                     route, request.base, lane, m, 0 if run == request.first_run else run, run, x, tile
                 )

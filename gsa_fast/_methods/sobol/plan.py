@@ -13,6 +13,7 @@ from gsa_fast._engine.plan import Plan, check_sums
 from gsa_fast._engine.routes import RouteBuilder
 from gsa_fast._engine.sequence import SAMPLERS, check_dimensions, source_maker
 from gsa_fast._kernels.sequence import fill_columns, fill_successive
+from gsa_fast._kernels.walk import Route
 from gsa_fast._methods.sobol import designs, estimators
 from gsa_fast._methods.sobol.designs import Design, Layout
 from gsa_fast._methods.sobol.spectral.estimator import FACTOR_TERMS, Spectral
@@ -92,7 +93,8 @@ class SobolPlan(Plan):
     formula: Formula
 
 
-def make_plan(problem: Problem, options: Options, seed: int) -> SobolPlan:
+def _lay_out(problem: Problem, options: Options) -> tuple[Route, Array, Products | Spectral]:
+    """Return the parts of a plan that do not depend on the seed."""
     _check_size(problem, options)
     design, layout = options.design, Layout(RouteBuilder(problem))
     with_sources = estimators.ESTIMATORS[options.estimator].first_order or options.second_order
@@ -102,12 +104,20 @@ def make_plan(problem: Problem, options: Options, seed: int) -> SobolPlan:
     spectral = options.estimator == "spectral"
     sums = Spectral(products, problem, layout, options.sampler) if spectral else products
     check_sums("This study", sums.n_terms)
+    return route, inputs, sums
+
+
+def make_plan(problem: Problem, options: Options, seed: int) -> SobolPlan:
+    design, build = options.design, partial(_lay_out, problem, options)
+    large = options.second_order or options.pair_totals  # a table of pairs is not worth keeping alive
+    route, inputs, sums = build() if large else problem._remembered("sobol", options, build)
+    width = 0 if isinstance(design, designs.Couples) else int(problem._varies.sum())  # no couple steps from A
     return SobolPlan(
         problem,
         route,
         inputs,
         fill_successive if design._successive else fill_columns,
-        source_maker(len(inputs) // (1 + design._successive), options.sampler, seed),
+        source_maker(len(inputs) // (1 + design._successive), options.sampler, seed, width),
         sums.n_terms,
         sums.summer,
         partial(make_plan, problem, options, seed),

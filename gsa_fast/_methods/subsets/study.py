@@ -134,7 +134,7 @@ def _make_plan(problem: Problem, lay_out: Callable[[Mixes], Formula], sampler: s
     route, inputs = builder.finish()
     products = Products(partial(_values, formula, mixes.layout), builder.n_runs)
     check_sums("This study", len(products.terms))
-    source = source_maker(len(inputs), sampler, seed)
+    source = source_maker(len(inputs), sampler, seed, int(problem._varies.sum()))
     recipe = partial(_make_plan, problem, lay_out, sampler, seed)
     sums = len(products.terms), products.summer
     own: dict[str, Any] = {"formula": products, "constants": mixes.constants}
