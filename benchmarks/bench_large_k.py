@@ -1,7 +1,8 @@
 """Adaptive totals, screening, and `sobol` past the table of direction numbers. Lower is better throughout."""
 
 import gsa_fast as gsa
-from benchmarks import large_k
+
+from . import large_k
 
 
 class Adaptive:

@@ -198,8 +198,8 @@ def adaptive():
 def screening():
     print("function | least total | all found | median runs | most runs | extra factors | rest covered")
     for name, make in SCREENING.items():
-        function = make()
-        found, runs, extra, covered = screening_record(function, 100)
+        function, seeds = make(), 100 if name == "mixed terms" else 20
+        found, runs, extra, covered = screening_record(function, seeds)
         print(
             f"{name} | {np.sort(function.total_order)[-20]:.4f} | {found.mean():.0%} | {np.median(runs):,.0f}"
             f" | {runs.max():,} | {extra.mean():.2f} | {covered.mean():.0%}",
