@@ -1,6 +1,6 @@
 """The figures of docs/large-k.md: ``python -m benchmarks.large_k adaptive|screening|padding|figure``.
 
-Every function has exact total indices, and its inputs are shuffled.
+Every function has exact total indices, and all but B have their inputs shuffled.
 """
 
 import math
