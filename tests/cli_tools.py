@@ -55,6 +55,7 @@ def shell_in(folder, monkeypatch, capture):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(models, "_imported", {})
+    monkeypatch.setattr(models, "_paths", {})
     write("p.toml", UNIT3)
     yield Shell(capture)
     for name, module in list(sys.modules.items()):

@@ -66,6 +66,8 @@ def test_the_choice_of_columns(cli, expected):
     save("t.csv", ",id,x1,x2,x3,other,y", IDS, IDS[::-1], X, -Y, Y)
     for flags in "-c y --exclude other", "-c 6 --inputs x1,x2 --inputs x3", "--output=-1 --inputs 2-4":
         assert cli.json(f"data t.csv --seed 0 {flags}") == expected
+    save("e.csv", "x1,x2,x3,remarks,y", X, np.nan * Y, Y)
+    assert cli.json("data e.csv --output y --seed 0") == expected
     both = cli.json("data t.csv --output other,y")
     assert (both["names"], both["output_names"]) == (["x1", "x2", "x3"], ["other", "y"])
 
@@ -86,6 +88,10 @@ def test_outputs_in_a_file_of_their_own(cli, expected):
     assert "100 of the 800 rows" in cli.ok(line).err
     save("y.csv", "id,y", IDS + 1, Y)
     cli.error(line, "line 801", "no id 800")
+    save("y.csv", "run,y", mixed, Y[mixed])
+    cli.error(line, "'run' looks like ids")
+    save("y.csv", "x2,y", X[mixed, 1], Y[mixed])
+    cli.error(line, "y.csv, line 2", "do not belong together")
     save("x.csv", "", X)
     save("y.csv", "", Y)
     assert cli.json(f"{line} --names x1,x2,x3") == expected

@@ -198,6 +198,9 @@ def test_columns_that_are_not_outputs_are_never_analysed(cli, runs, expected):
         cli.error(f"{ANALYZE} y.csv", "--id-column")
         cli.error(f"{ANALYZE} y.csv -c 1", "--id-column")
         assert cli.json(f"{ANALYZE} y.csv --id-column 0") == expected
+    save("y.csv", "id,a,b,c,d", ids, x > 0.5, y)  # outputs that are the inputs to the nearest whole number
+    assert len(cli.json(f"{ANALYZE} y.csv")["total_order"]) == 4
+    cli.error(f"{ANALYZE} y.csv -c 0", "chooses the ids")
     cli.error(f"{ANALYZE} points.csv", "inputs but no outputs")
     save("y.csv", "x1,y", x[mixed, 0], y[mixed])
     cli.error(f"{ANALYZE} y.csv", "line 2", "out of order")

@@ -212,6 +212,12 @@ def test_a_checkpoint_is_resumed(cli):
     cli.error("run model.py:f -n 128 --checkpoint p.toml", "not a gsa_fast study")
 
 
+def test_a_model_that_changes_the_folder_moves_no_file(cli, tmp_path):
+    write("deep/moves.py", MODELS + "\n    import os\n    os.chdir(os.path.dirname(__file__))")
+    cli.ok("run deep/moves.py:f -n 16 --checkpoint c.gsa")
+    assert gsa.load(tmp_path / "c.gsa").n == 16
+
+
 def test_c_models_and_a_command_agree(cli, build):
     library, program = build(EXAMPLES / "beam.c"), build(EXAMPLES / "beam.c", shared=False)
     write("beam.txt", "e 2.5e7 3e7\nacross 400 600\ndown 900 1100\nwidth 2 3\nthickness 3 4\n")

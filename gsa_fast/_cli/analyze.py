@@ -93,10 +93,15 @@ def _from_salib(args: argparse.Namespace, problem: Any, console: Console) -> tup
     size = (1 + second_order) * len(problem._live) + 2
 
     def are_inputs(values: Any, ids: Any) -> bool:
-        """Within a block, an input has only its value in A, which comes first, or that in B, the last."""
+        """Within a block, run AB_j is run A, which comes first, with factor j from run B, the last."""
         values = values if ids is None else values[np.argsort(ids)]
         blocks = values[: len(values) - len(values) % size].reshape(-1, size, values.shape[1])
-        return len(blocks) > 0 and bool(((blocks == blocks[:, :1]) | (blocks == blocks[:, -1:])).all())
+        from_b = np.zeros((len(problem._live), values.shape[1]), bool)
+        for row, members in zip(from_b, problem._live.values(), strict=True):
+            row[list(members)] = True
+        a, ab, b = blocks[:, :1], blocks[:, 1 : len(from_b) + 1], blocks[:, -1:]
+        varies = (a != b).any(axis=(0, 1))
+        return bool((varies == problem._varies).all() and (ab == np.where(from_b, b, a)).all())
 
     expected = Expected(problem.names, lambda rows: rows % size == 0, are_inputs, first_only=True)
     found = read_outputs(args, expected, console)

@@ -83,6 +83,18 @@ def could_be_ids(table: Table, column: int, stop: int) -> bool:
     return bool(whole) and len(np.unique(values)) > 0.9 * len(values)
 
 
+def differ(written: Array, exact: Array) -> Array:
+    """Return where a value is not the exact one, even if rounded to its decimals or to three digits."""
+    finite = written[abs(written) < 1e15]
+    step = next((10.0**-d for d in range(13) if (np.round(finite, d) == finite).all()), 0.0)
+    return (abs(written - exact) >= step) & (abs(written - exact) > 0.005 * abs(exact))
+
+
+def is_empty(table: Table, column: int) -> bool:
+    values = plain_values(table, column)
+    return values is not None and len(values) > 0 and bool(np.isnan(values).all())
+
+
 def is_index(table: Table, column: int) -> bool:
     """Tell whether a column is the row labels of pandas or R, or the nothing after a last delimiter."""
     if not table.names or not re.fullmatch(r"|Unnamed: \d+(\.\d+)?", table.names[column]):

@@ -97,7 +97,8 @@ def explained(error: BaseException) -> str | None:
     if isinstance(error, MemoryError):
         return f"Out of memory. {error}".strip()
     if isinstance(error, OSError) and error.strerror:
-        return " ".join([f"{error.filename}: " * bool(error.filename) + error.strerror, *notes])
+        where = f"{error.filename}: " if error.filename else ""
+        return " ".join([f"{where}{error.strerror.rstrip('.')}.", *notes])
     if isinstance(error, _MISTAKES) or home in ("distributed", "loky", "concurrent"):
         return " ".join([*(str(error) or type(error).__name__).splitlines(), *notes])
     return from_user_code(error) if _place(error) else None

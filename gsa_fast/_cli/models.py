@@ -25,6 +25,7 @@ BUILT_IN = (
 )
 _SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 _imported: dict[Path, ModuleType] = {}
+_paths: dict[str, Path] = {}  # a file may change the working folder as it is imported
 
 
 def split_name(text: str) -> tuple[str, str]:
@@ -39,7 +40,7 @@ def is_python(file: str) -> bool:
 
 def import_file(file: str) -> ModuleType:
     """Import a Python file. As for a script, the files beside it can be imported too."""
-    path = Path(file).resolve()
+    path = _paths.setdefault(file, Path(file).resolve())
     if path in _imported:
         return _imported[path]
     if not path.is_file():

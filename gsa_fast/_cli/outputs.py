@@ -25,7 +25,7 @@ class Expected(NamedTuple):
     # Whether these columns, of rows with these ids (or else the leading runs), hold the inputs.
     are_inputs: Callable[[Array, Array | None], bool]
     id_stop: int | None = None
-    first_only: bool = False  # as in SALib, a file without a header has its output in the first column
+    first_only: bool = False  # as in SALib, one column is analysed unless -c says otherwise
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,10 @@ def _named_alike(tables: list[Table]) -> list[Table]:
 
 def _echoes(table: Table, inputs: Sequence[str], taken: Sequence[int | None]) -> dict[int, int]:
     """Return the columns named after inputs. An output E beside an input e is none, unless all differ so."""
-    exact = {name: column for column, name in enumerate(table.names or ()) if column not in taken}
+    known, used = set(inputs), set(taken)
+    exact = {name: column for column, name in enumerate(table.names or ()) if column not in used}
     found = {j: exact[name] for j, name in enumerate(inputs) if name in exact}
-    rest = {folded(name): column for name, column in exact.items() if name not in inputs}
+    rest = {folded(name): column for name, column in exact.items() if name not in known}
     alike = {
         j: rest[key] for j, name in enumerate(inputs) if j not in found and (key := folded(name)) in rest
     }
@@ -102,7 +103,7 @@ def _check_no_ids(tables: list[Table], expected: Expected, picked: Sequence[int]
     """Refuse a column that looks like ids under another name, unless the rows are in its order anyway."""
     before, total = 0, expected.id_stop or sum(map(len, tables))
     for table in tables:
-        taken = [*picked, *_echoes(table, expected.inputs, picked).values()]
+        taken = {*picked, *_echoes(table, expected.inputs, picked).values()}
         for column in (column for column in range(table.width) if column not in taken and table.width > 1):
             in_order = columns.first_count(table, column) in (0, 1, before, before + 1)
             if not in_order and columns.could_be_ids(table, column, total):
@@ -128,10 +129,9 @@ def _default_columns(table: Table, at: int | None, expected: Expected, console: 
         ]
         left = [column for column in left if not any(column in some for some in skipped.values())]
     k = len(expected.inputs)
-    if not echoed and len(left) >= k:
+    if not echoed and len(left) >= k > 1:  # with one input, an output cannot be told from it
         ids = None if at is None else columns.ids_in(table, at)
-        # A lone column may be an output that equals the one input.
-        for block in (left[:k], left[-k:]) if len(left) > 1 else ():
+        for block in left[:k], left[-k:]:
             if expected.are_inputs(table.numbers(block), ids):
                 skipped["as inputs"], left = block, [column for column in left if column not in block]
                 break
@@ -141,8 +141,10 @@ def _default_columns(table: Table, at: int | None, expected: Expected, console: 
     for why, some in skipped.items():
         if some:
             console.note(f"Passed over {why}: {listing(columns.shown(table, column) for column in some)}.")
-    if expected.first_only and not table.names and len(left) > 1:
-        console.note(f"Of {len(left)} columns, {table.label(left[0])} is analysed. Choose others with -c.")
+    if expected.first_only and len(left) > 1:
+        console.note(
+            f"Of {len(left)} columns, {columns.shown(table, left[0])} is analysed. Choose others with -c."
+        )
         return left[:1]
     return left
 
@@ -180,6 +182,12 @@ def read_outputs(args: argparse.Namespace, expected: Expected, console: Console)
     # Columns are judged by their values, which takes rows. Without ids, the first file's runs are known.
     lead = max(range(len(tables)), key=lambda i: len(tables[i])) if with_ids else 0
     picked = columns.chosen(tables[lead], args.column or ())
+    if id_columns[lead] in picked:
+        raise UsageError(
+            f"-c chooses the ids, {columns.shown(tables[lead], id_columns[lead] or 0)}. Name an output."
+        )
+    if echoed := sorted(set(picked) & set(_echoes(tables[lead], expected.inputs, []).values())):
+        console.warn(f"-c chooses what is named as an input: {listing(map(tables[lead].label, echoed))}.")
     if not with_ids and args.id_column is None:
         _check_no_ids(tables, expected, picked)
     picked = picked or _default_columns(tables[lead], id_columns[lead], expected, console)

@@ -1,13 +1,14 @@
 """Run a model on a sample of its inputs, and print how much each input matters."""
 
 import argparse
+import os
 from typing import Any
 
 import gsa_fast as gsa
 from gsa_fast._cli import arguments, methods, models
 from gsa_fast._cli.arguments import Parser, UsageError, refuse, whole
 from gsa_fast._cli.console import Console
-from gsa_fast._cli.report import Report
+from gsa_fast._cli.report import Report, check_writable
 
 SUMMARY = "run a model and print its indices"
 EXAMPLES = """\
@@ -21,6 +22,7 @@ examples:
 """
 _FUNCTIONS = {"sobol": "sobol", "rbd-fast": "rbd_fast", "adaptive": "adaptive_totals", "screen": "screen"}
 _FORMS = "file.py:function or lib.so:symbol"
+_OR_PROGRAM = f"{_FORMS}, or --command for a program"
 
 
 def add_arguments(parser: Parser) -> None:
@@ -96,7 +98,7 @@ def _model_and_problem(args: argparse.Namespace, kind: str) -> tuple[Any, "gsa.P
     if kind == "a built-in function":
         if problem is not None and args.k not in (None, len(problem.names)):
             raise UsageError(f"-k is {args.k:,}, but {args.problem} has {len(problem.names):,} inputs.")
-        model = models.built_in(args.model, args.k if problem is None else len(problem.names), _FORMS)
+        model = models.built_in(args.model, args.k if problem is None else len(problem.names), _OR_PROGRAM)
     else:
         model = models.defined_in(file, name)
     if not callable(model) and hasattr(model, "model") and hasattr(model, "problem"):
@@ -109,6 +111,9 @@ def _model_and_problem(args: argparse.Namespace, kind: str) -> tuple[Any, "gsa.P
 def execute(args: argparse.Namespace, console: Console) -> None:
     kind = _check_kind(args)
     options = methods.options_for(args.method, args) | _size(args)
+    if args.checkpoint is not None:  # the model's file may change the working folder
+        check_writable("--checkpoint", args.checkpoint)
+        options["checkpoint"] = os.path.abspath(args.checkpoint)
     report = Report(args, console)
     with console.diverting():
         model, problem = _model_and_problem(args, kind)

@@ -196,6 +196,19 @@ def execute(args: argparse.Namespace, console: Console) -> None:
 
         tell_files(study, args, console, on_failure="pending")
     pieces = study._pending_ids() if args.pending else _next_ids(study, args.n, console)
-    with _destination(args.output, console, lambda: args.pending or study.save(args.study)) as stream:
-        facts = _write_points(study, pieces, stream)
+    saved = []
+
+    def save() -> None:
+        if not args.pending:
+            study.save(args.study)
+            saved.append(args.study)
+
+    try:
+        with _destination(args.output, console, save) as stream:
+            facts = _write_points(study, pieces, stream)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            after = "The study has handed them out; use --pending." if saved else "The study is as it was."
+            error.add_note(f"The points were not written. {after}")
+        raise
     _summarise(args, facts, console)

@@ -59,13 +59,6 @@ def _points(study: Study, ids: Array) -> Array:
     return study._ledger.plan.points(distinct)[position]
 
 
-def _differ(written: Array, exact: Array) -> Array:
-    """Return where a value is not the exact one, even if rounded to its decimals or to three digits."""
-    finite = written[np.isfinite(written)]
-    step = next((10.0**-d for d in range(13) if (np.round(finite, d) == finite).all()), 0.0)
-    return (abs(written - exact) >= step) & (abs(written - exact) > 0.005 * abs(exact))
-
-
 def _known(study: Study, ids: Array) -> Array:
     plan = study._ledger.plan
     in_range = (ids >= 0) & (ids < study._ledger.asked * plan.n_runs)
@@ -79,7 +72,10 @@ def _are_inputs(study: Study, values: Array, ids: Array | None) -> bool:
     if any(item.family == "custom" and item.quantile is None for item in study.problem._marginals):
         return False
     pairs = zip(values[: len(ids)].T, _points(study, ids).T, strict=True)
-    return not any(_differ(written, exact).any() for written, exact in pairs)
+    return all(
+        not columns.differ(written, exact).any() and 2 * len(set(written)) > len(set(exact))
+        for written, exact in pairs
+    )
 
 
 def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
@@ -91,7 +87,7 @@ def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
         for rows in in_slices(study, len(table) if echoes else 0):
             exact = _points(study, own[rows])
             for j, values in ((j, values[rows]) for j, values in written.items() if values is not None):
-                for row in np.flatnonzero(_differ(values, exact[:, j]))[:1]:
+                for row in np.flatnonzero(columns.differ(values, exact[:, j]))[:1]:
                     cause = "the rows are out of order" if found.ids is None else "the ids are wrong"
                     raise ValueError(
                         f"{table.source}, line {table.lines[rows][row]}: {study.problem.names[j]!r} is "
