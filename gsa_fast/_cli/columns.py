@@ -85,9 +85,11 @@ def could_be_ids(table: Table, column: int, stop: int) -> bool:
 
 def differ(written: Array, exact: Array) -> Array:
     """Return where a value is not the exact one, even if rounded to its decimals or to three digits."""
+    if not (apart := abs(written - exact) > 0.005 * abs(exact)).any():
+        return apart
     finite = written[abs(written) < 1e15]
     step = next((10.0**-d for d in range(13) if (np.round(finite, d) == finite).all()), 0.0)
-    return (abs(written - exact) >= step) & (abs(written - exact) > 0.005 * abs(exact))
+    return apart & (abs(written - exact) >= step)
 
 
 def is_empty(table: Table, column: int) -> bool:
