@@ -53,6 +53,7 @@ class ReadTable:
     def setup_cache(self):
         for form in FORMS:
             make_file(form)
+        read_table("6 digits")  # fills the cache of compiled code
 
     def time_read(self, form, library):
         if library == "gsa_fast":

@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
@@ -26,6 +27,8 @@ _TO_PLAIN = {",": str.maketrans(",", ".", ".' "), ".": str.maketrans("", "", ",'
 # Fortran leaves out the letter when the exponent needs three digits.
 _BARE_EXPONENT = re.compile(r"(?P<digits>[-+]?\d?\.\d+)(?P<power>[-+][1-3]\d\d)")
 _INFINITY = re.compile(r"(?i)[-+]?(inf(inity)?|1\.#inf\d*)")
+# No number, infinity or missing value starts with one of these, so most labels are told at a glance.
+_WORD_STARTS = frozenset(string.ascii_letters) - set("EIiNnQqSs")
 _MONTH = re.compile(r"(?i)(jan|feb|mar(ch)?|apr(il)?|may|june?|july?|aug|sept?|oct|nov|dec)[-/ ]?\d+")
 
 
@@ -34,6 +37,8 @@ def as_number(cell: str, decimal: str | None) -> float | None:
 
     Thousands may be grouped only where the `decimal` sign is known.
     """
+    if cell[:1] in _WORD_STARTS:
+        return None
     if not cell.isascii():
         if any(c.isdigit() and not c.isdecimal() for c in cell):  # 10 with a raised 3 is not 103
             return None
