@@ -89,7 +89,7 @@ def clips_through_an_alias(x):
         (lambda x: [x[0], x[2] + x[3]], False),
         (lambda x: np.outer(x[2:], x[:3]).T, False),
         (lambda x: (200 * x[:, 0]).astype(np.uint8), True),
-        (lambda x: np.exp(x.reshape(-1, 2, 2)[:, 1]), True),
+        (lambda x: np.exp(x.reshape(-1, 2, 2).sum(axis=1)), True),
     ],
 )
 def test_working_in_place_never_shows(model, vectorized, compiled):

@@ -31,7 +31,7 @@ def check_sums(what: str, n_terms: int, n_outputs: int = 1) -> None:
         raise ValueError(
             f"{what} needs {n_terms * n_outputs:,} sums{outputs}, or about "
             f"{n_terms * n_outputs * 8 * 32 / 1e9:,.0f} GB "
-            f"over all batches. The limit is {MOST_SUMS:,} sums: use groups, fewer inputs or fewer outputs."
+            f"over all batches. The limit is {MOST_SUMS:,} sums: use fewer factors or outputs."
         )
 
 

@@ -20,6 +20,7 @@ from gsa_fast._engine.tasks import Order, Piece, Task, perform
 from gsa_fast._kernels.jit import team_size
 
 _IN_FLIGHT_PER_WORKER = 2
+_MOST_TASK_VALUES = 2**28
 _FIRST_BLOCKS = 64  # at most this many before the outputs' size is known
 
 
@@ -146,6 +147,9 @@ class Runner:
         if backlog.has_singles:
             return backlog.take_singles(min(n_runs, plan.slab()))
         start, size = backlog.gaps[0][0], max(1, n_runs // plan.n_runs)
+        # The pace may come from another plan, whose points and sums were cheaper.
+        values = len(plan.inputs) + plan.n_terms * math.prod(order.shape or ())
+        size = min(size, max(_FIRST_BLOCKS, _MOST_TASK_VALUES // values))
         if order.centre is None:
             size = min(size, plan.slab(math.prod(order.shape or ())))
             size = min(size, _FIRST_BLOCKS) if order.shape is None else size
