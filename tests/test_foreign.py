@@ -130,3 +130,14 @@ def test_mistakes(library):
     ]:
         with pytest.raises((TypeError, ValueError, OSError), match=message):
             call()
+
+
+@pytest.mark.compiled
+def test_a_failure_that_does_not_repeat_is_reported_and_no_run_is_made_twice(library):
+    calls = ctypes.c_long.in_dll(ctypes.CDLL(library), "calls")
+    calls.value = 0
+    with pytest.raises(gsa.FailedRunError, match="gave NaN"):
+        run(gsa.CModel(library, "flaky"), n=2**14)
+    calls.value = 0
+    with pytest.warns(gsa.GsaWarning, match="1 of 16,384 blocks.*gave NaN"):
+        assert run(gsa.CModel(library, "flaky"), n=2**14, on_failure="drop").n_runs == calls.value

@@ -122,7 +122,7 @@ def test_models_with_a_stated_signature_run_in_the_kernel(signature):
     vectorized = "," in signature
     model = numba.njit(signature)((lambda x: x[:, 0] + x[:, 2]) if vectorized else (lambda x: x[0] + x[2]))
     assert_allclose(run(model, vectorized=vectorized).total_order, [0.5, 0, 0.5, 0], atol=2e-3)
-    assert adapt(model, vectorized, 4).bound(4) is not None
+    assert adapt(model, vectorized, PROBLEM).binding is not None
 
 
 @pytest.mark.compiled
@@ -131,7 +131,7 @@ def test_a_model_that_only_reads_is_given_no_copy():
 
     for function, in_place in (lambda x: x.sum() + np.prod(x + 1), True), (writes_flat, False):
         run(model := numba.njit(function), n=64)
-        assert adapt(model, False, 4).bound(4).callee.in_place == in_place
+        assert adapt(model, False, PROBLEM).binding.callee.in_place == in_place
 
 
 @pytest.mark.parametrize("compiled", [False, True])
@@ -217,7 +217,7 @@ def test_a_failed_run_stops_the_study_and_finished_blocks_stay(model, kind, comp
     point = gsa.SobolStudy(PROBLEM, rng=0).ask(2**14)[1][run_id]
     assert point[0] > 0.9997
     assert f"a={float(point[0])!r}, fixed=2.0" in text
-    assert 0.8 * (first // 5) <= study.n <= first // 5
+    assert first // 5 - 1024 <= study.n <= first // 5
     if kind is gsa.FailedRunError:
         assert (caught.value.run_id, caught.value.point.tolist()) == (first, point.tolist())
         assert re.match(r"[1-9]\d* of the last", text)
@@ -295,3 +295,61 @@ def test_threads_do_not_change_a_bit(k, n, vectorized):
 
 SUM_POINT = numba.njit(fastmath=True)(lambda x: np.sin(x.sum()))
 SUM_TILE = numba.njit(fastmath=True)(lambda x: np.sin(x @ np.ones(x.shape[1])))
+
+
+@pytest.mark.compiled
+def test_a_recompiled_model_is_not_run_from_its_old_code():
+    names = {"weight": 2.0}
+    model = numba.njit(eval("lambda x: x[0] + weight * x[2]", names))
+    assert_allclose(run(model).total_order, [0.2, 0, 0.8, 0], atol=3e-3)
+    names["weight"] = 0.5
+    model.recompile()
+    assert_allclose(run(model).total_order, [0.8, 0, 0.2, 0], atol=3e-3)
+
+
+def test_the_shape_of_the_outputs_may_differ_between_problems():
+    model = numba.njit(lambda x: x[0] + np.arange(x[1]) * x[2])
+    for steps in 5, 10, 20:
+        assert run(model, n=64, problem=PROBLEM.fix({"fixed": steps})).total_order.shape == (steps, 4)
+
+
+@pytest.mark.compiled
+def test_a_compiled_model_leaves_numpys_random_state_alone():
+    def model(x):
+        np.random.seed(7)  # noqa: NPY002
+        return x[0]
+
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    run(model, compiled=True, n=16)
+    assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+
+
+def test_halving_a_failed_call_does_not_come_upon_a_square():
+    def one_point(x):
+        a, b = x
+        return a * b
+
+    with pytest.raises(ValueError, match="vectorized=True"):
+        run(one_point, vectorized=True, problem=gsa.Problem.unit(2), on_failure="drop")
+
+
+def test_labelled_outputs_must_keep_their_order():
+    pandas = pytest.importorskip("pandas")
+    assert run(lambda x: pandas.Series({"a": x[0], "b": x[2]}), n=16).total_order[0, 2] == 0
+    with pytest.raises(ValueError, match="labels of the model's outputs changed"):
+        run(lambda x: pandas.Series({"a": x[0], "b": x[2]}).sort_values(), n=16)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("compiled", [False, True])
+def test_tiles_shrink_for_many_outputs(compiled, monkeypatch):
+    from gsa_fast._engine.models import base
+
+    monkeypatch.setattr(base, "_MOST_TILE_OUTPUTS", 32 * 6 * 9)
+
+    def model(x):
+        if len(x) > 32 * 5:
+            raise MemoryError("too many points at once")
+        return x[:, :1] + x[:, 2:3] * np.arange(9)
+
+    assert_allclose(run(model, compiled, True, n=4096).total_order[2], [0.2, 0, 0.8, 0], atol=1e-3)

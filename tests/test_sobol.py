@@ -144,6 +144,13 @@ def test_first_order_above_total_within_noise_is_no_alarm():
     assert not any("exceeds" in note for result in results for note in result.notes)
 
 
+@pytest.mark.compiled
+def test_an_error_that_all_batches_share_is_no_alarm():
+    wing = testfunctions.wing_weight()
+    results = (gsa.sobol(wing.model, wing.problem, 4096, rng=seed) for seed in range(30))
+    assert not any("exceeds" in note for result in results for note in result.notes)
+
+
 def test_first_order_far_above_total_is_noted():
     y = np.random.default_rng(0).normal(size=(1024, 5))
     y[:, 1] = y[:, 0] + y[:, -1] / 2
@@ -370,3 +377,13 @@ def test_no_input_among_a_thousand_is_resampled_from_a_dimension_tied_to_its_own
     a, b = plan.base(0, 1024)[:, :1024].reshape(2, 1000, -1)
     assert_allclose(((a - b) ** 2).mean(axis=1) / 2, 1 / 12, rtol=0.06)
     assert len(np.unique(np.vstack([a, b])[:, 5])) == 2000
+
+
+def test_students_quantile_is_scipys():
+    from gsa_fast._results.estimates import student_quantile
+
+    for degrees in (*range(1, 33), 1000):
+        for probability in 0.6, 0.975, 1 - 1e-6:
+            assert_allclose(
+                student_quantile(degrees, probability), stats.t.ppf(probability, degrees), rtol=1e-7
+            )

@@ -322,3 +322,25 @@ def test_sigkill_at_random_moments(tmp_path):
             )
             assert not any(tmp_path.glob(".*.partial"))
     assert any(0 < n < 2048 for n in reached)
+
+
+def test_a_study_that_a_failure_stopped_can_go_on_by_dropping(tmp_path):
+    def failing(x):
+        return np.where(x[:, :1] > 0.999, np.nan, model(x))
+
+    with pytest.raises(gsa.FailedRunError, match='on_failure="drop"'):
+        run(path := tmp_path / "c", 4096, function=failing)
+    with pytest.warns(gsa.GsaWarning, match="dropped"):
+        resumed, whole = (run(file, 4096, function=failing, on_failure="drop") for file in (path, None))
+    assert_array_equal(resumed.first_order, whole.first_order)
+    with pytest.raises(ValueError, match="on_failure='drop', not 'raise'"):
+        run(path, 4096)
+
+
+def test_saving_never_sets_a_file_back(tmp_path):
+    fresh = gsa.SobolStudy(PROBLEM, rng=0)
+    fresh.save(path := tmp_path / "c")
+    run(path)
+    with pytest.raises(ValueError, match=r"at a later stage.*overwrite=True"):
+        fresh.save(path)
+    assert gsa.load(path).n == 64

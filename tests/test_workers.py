@@ -112,7 +112,7 @@ def test_an_exception_in_a_worker_reaches_the_caller(make, kind, message):
     with pytest.raises(kind, match=rf"(?s){message}.*run \d+|run \d+.*{message}") as caught:
         study.run(model, 4096, workers=2)
     assert study.n > 0
-    assert kind is gsa.FailedRunError or "raise make()" in str(caught.value.__cause__)
+    assert kind is gsa.FailedRunError or "in model" in str(caught.value.__cause__)
 
 
 def test_an_exception_that_cannot_be_rebuilt_still_gets_through():
@@ -176,3 +176,43 @@ def test_dask_with_a_worker_killed_midway(script):
             print(os.path.exists("killed"), remote.to_dict() == local.to_dict())
     """)
     assert out == "True True\n"
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_tasks_that_end_early_are_taken_up_again(kind, monkeypatch):
+    """A task hands in its blocks after a second, in case the model has turned slow."""
+    whole = run(kind, n=512)
+    monkeypatch.setattr("gsa_fast._engine.tasks._MOST_SECONDS", 0)
+    assert_same_bits(run(kind, n=512), whole)
+    with ThreadPoolExecutor(2) as pool:
+        assert_same_bits(run(kind, n=512, executor=pool, keep_outputs=True), whole)
+
+
+def test_many_scattered_tasks_keep_the_bits():
+    def model(x):
+        return math.exp(x[0] * x[1]) + x[2]
+
+    from gsa_fast._engine import tasks
+    from gsa_fast._engine.models import adapt
+
+    study = gsa.SobolStudy(PROBLEM, rng=0)
+    study.run(model, 1)
+    ledger, adapter = study._ledger, adapt(model, False, PROBLEM)
+    for block in [*range(1023, 0, -2), *range(2, 1024, 2)]:
+        ledger.add_piece(
+            tasks.perform(ledger.plan, adapter, ledger.order(1024), tasks.Task(block, block + 1))
+        )
+    assert_same_bits(study.result(), run(n=1024))
+
+
+def test_a_result_can_be_had_from_another_thread_during_a_run():
+    study, seen = gsa.SobolStudy(PROBLEM, rng=0), []
+
+    def model(x):
+        if study.n >= 16 and not seen:
+            seen.append(pool.submit(study.result).result(timeout=60).n)
+        return x[0]
+
+    with ThreadPoolExecutor(1) as pool:
+        study.run(model, 4096)
+    assert 16 <= seen[0] < 4096

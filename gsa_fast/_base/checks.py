@@ -59,6 +59,8 @@ def real_array(name: str, value: Any) -> Array:
     try:
         if type(value) is not np.ndarray and hasattr(value, "mask") and hasattr(value, "filled"):
             value = np.where(value.mask, np.nan, value.data)
+        elif isinstance(value, list | tuple) and len(value) and hasattr(value[0], "filled"):
+            value = [real_array(name, row) for row in value]
         array = np.asarray(value)
         if array.dtype.kind in "biuf" or (
             array.dtype.kind == "O" and not any(v is None or isinstance(v, str) for v in array.flat)

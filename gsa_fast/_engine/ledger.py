@@ -65,7 +65,7 @@ class Ledger:
         """Return how workers should hand in blocks, for a study that is heading for `n` of them."""
         as_outputs = self.kept is not None or self.plan.linked
         centre, level = None if as_outputs else self.centre, batch_level(max(n, self.done.stop))
-        return Order(self.drop, self.shape, centre, level, explain="failure" not in self.remarks)
+        return Order(self.drop, self.shape, centre, level, in_order=self.centre is None)
 
     def missing(self, blocks: Array) -> Array:
         """Return the ids that these unfinished blocks still need."""
@@ -111,7 +111,7 @@ class Ledger:
         elif piece.stop == piece.start:
             return
         elif piece.y is None:
-            self._commit([piece.tree.nodes], np.array([[piece.start, piece.stop]]))
+            self._commit([piece.tree.nodes], np.array([[piece.start, piece.stop]]), scattered=False)
         elif self.plan.linked:
             self._add_linked(piece.start, piece.y)
         else:
@@ -133,9 +133,9 @@ class Ledger:
         self._hold(ids, y)
 
     def _hold(self, ids: Array, y: Array) -> None:
-        self.add_blocks(*self.held.add(ids, y))
+        self.add_blocks(*self.held.add(ids, y), scattered=True)
 
-    def add_blocks(self, blocks: Array, y: Array, threads: int = 1) -> None:
+    def add_blocks(self, blocks: Array, y: Array, threads: int = 1, scattered: bool = False) -> None:
         """Add whole blocks, in ascending order, from ``y[block, run, output]``."""
         if not len(blocks):
             return
@@ -145,15 +145,16 @@ class Ledger:
         ranges = stretches(blocks)
         level = batch_level(max(self.done.stop, int(blocks[-1]) + 1))
         spans = [span for start, stop in ranges.tolist() for span in aligned_spans(start, stop, level)]
-        self._commit(sum_outputs(self.plan, y, centre, spans, threads), ranges)
+        self._commit(sum_outputs(self.plan, y, centre, spans, threads), ranges, scattered)
         self.centre = centre
         if self.kept is not None:
             self.kept.append((blocks, y))
 
-    def _commit(self, groups: Iterable[Iterable[Node]], ranges: Array) -> None:
+    def _commit(self, groups: Iterable[Iterable[Node]], ranges: Array, scattered: bool) -> None:
         done, tree = self.done.plus(ranges), self.tree
         for nodes in groups:
             tree = tree.plus(nodes, batch_level(done.stop))
+            tree = tree.compacted(batch_level(done.stop)) if scattered else tree
         self.tree, self.done, self.asked = tree, done, max(self.asked, done.stop)
 
     def outputs(self) -> tuple[Array, Array] | None:

@@ -18,10 +18,10 @@ from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.progress import Progress
 from gsa_fast._engine.tasks import Order, Piece, Task, perform
 from gsa_fast._kernels.jit import team_size
+from gsa_fast._problem.problem import Problem
 
 _IN_FLIGHT_PER_WORKER = 2
 _MOST_TASK_VALUES = 2**28
-_FIRST_BLOCKS = 64  # at most this many before the outputs' size is known
 
 
 def checked_workers(workers: Any) -> int | None:
@@ -64,6 +64,11 @@ class _Backlog:
         ids, self.singles = self.singles[:count], self.singles[count:]
         return Task(0, 0, ids)
 
+    def give_back(self, start: int, stop: int) -> None:
+        if start < stop:
+            self.gaps.appendleft((start, stop))
+            self.n_blocks += stop - start
+
     def take_until(self, stop: int) -> Task:
         start, end = self.gaps.popleft()
         if stop < end:
@@ -78,7 +83,7 @@ class Runner:
     def __init__(
         self,
         model: Any,
-        k: int,
+        problem: Problem,
         *,
         vectorized: bool,
         workers: int | None,
@@ -89,7 +94,7 @@ class Runner:
         workers = checked_workers(workers)
         self._executor: futures.Executor | None
         self._executor, self._count_workers = (None, lambda: 1) if executor is None else _borrow(executor)
-        self._model = adapt(model, vectorized, k)
+        self._model = adapt(model, vectorized, problem)
         self._parcel, self._pace = Parcel(self._model), Pace()
         self._threads, self._own = 1, ""
         if workers is not None:
@@ -128,12 +133,13 @@ class Runner:
     ) -> Iterator[Piece]:
         """Run ranges of blocks and single runs, and yield the pieces as they finish.
 
-        `order` is asked again for each task. While it has no centre, the pieces come in order. A failed run
-        that is not to be dropped is raised after the last piece that could still be finished.
+        `order` is asked again for each task. A failed run that is not to be dropped is raised after the last
+        piece that could still be finished.
         """
         backlog, failures = _Backlog(gaps, singles), list[Failure]()
         source = self._local if self._executor is None else self._remote
-        for piece in source(plan, backlog, order, failures):
+        for task, piece in source(plan, backlog, order, failures):
+            backlog.give_back(piece.stop, task.stop)
             self._pace.record(piece.n_made, piece.seconds)
             self.progress.advance(piece.n_made)
             if piece.failure is not None and not order().drop:
@@ -149,10 +155,10 @@ class Runner:
         start, size = backlog.gaps[0][0], max(1, n_runs // plan.n_runs)
         # The pace may come from another plan, whose points and sums were cheaper.
         values = len(plan.inputs) + plan.n_terms * math.prod(order.shape or ())
-        size = min(size, max(_FIRST_BLOCKS, _MOST_TASK_VALUES // values))
+        size = min(size, max(self._model.first_blocks, _MOST_TASK_VALUES // values))
         if order.centre is None:
             size = min(size, plan.slab(math.prod(order.shape or ())))
-            size = min(size, _FIRST_BLOCKS) if order.shape is None else size
+            size = min(size, self._model.first_blocks) if order.shape is None else size
         if one_node:
             size = min(floor_power(size), start & -start or 1, 1 << order.level)
         stop = start + size
@@ -163,7 +169,7 @@ class Runner:
 
     def _local(
         self, plan: Plan, backlog: _Backlog, order: Callable[[], Order], failures: list[Failure]
-    ) -> Iterator[Piece]:
+    ) -> Iterator[tuple[Task, Piece]]:
         # A compiled model remembers its pace, so a second study starts at full speed.
         pace = self._pace if plan.transform.in_python else self._model.pace or self._pace
         least = 4 * self._threads + plan.n_runs if self._threads > 1 else 1
@@ -172,13 +178,13 @@ class Runner:
             task = self._next_task(
                 plan, backlog, now, max(least, pace.runs_in(LOCAL_SECONDS)), one_node=False
             )
-            yield perform(plan, self._model, now, task, self._threads)
+            yield task, perform(plan, self._model, now, task, self._threads)
 
     def _remote(
         self, plan: Plan, backlog: _Backlog, order: Callable[[], Order], failures: list[Failure]
-    ) -> Iterator[Piece]:
+    ) -> Iterator[tuple[Task, Piece]]:
         assert self._executor is not None
-        parcel, running = Parcel(plan), list[futures.Future[Piece]]()
+        parcel, running = Parcel(plan), dict[futures.Future[Piece], Task]()
         counted = -1
         try:
             while True:
@@ -190,15 +196,14 @@ class Runner:
                         self._pace.runs_in(REMOTE_SECONDS), max(1, backlog.n_blocks // most) * plan.n_runs
                     )
                     task = self._next_task(plan, backlog, now := order(), n_runs, one_node=True)
-                    running.append(self._executor.submit(Errand(parcel, self._parcel, now, task)))
+                    running[self._executor.submit(Errand(parcel, self._parcel, now, task))] = task
                 if failures:
-                    running = [future for future in running if not future.cancel()]
+                    running = {future: task for future, task in running.items() if not future.cancel()}
                 if not running:
                     return
-                awaited = running[:1] if order().centre is None else running
+                awaited = list(running)[: 1 if order().in_order else None]
                 for future in futures.wait(awaited, 0.5, futures.FIRST_COMPLETED).done:
-                    running.remove(future)
-                    yield future.result()
+                    yield running.pop(future), future.result()
         finally:
             for future in running:
                 future.cancel()

@@ -46,6 +46,11 @@ def _uninterrupted() -> Iterator[None]:
             handler(*received[0])
 
 
+def _mark(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
 class Study:
     """The part of a study that does not depend on the method.
 
@@ -59,8 +64,9 @@ class Study:
         """`options` are the subclass's keyword arguments, in a form that JSON keeps."""
         self._problem, self._options = checked_problem(problem), options
         self._seed, self._seed_given = checks.seed_from(rng), rng is not None
-        self._lock = threading.RLock()
-        self._files: set[Path] = set()  # known to hold this study
+        self._lock = threading.RLock()  # held by whatever changes the study, for as long as it takes
+        self._reading = threading.RLock()  # held only while the ledger is half changed
+        self._files: dict[Path, tuple[int, ...]] = {}  # as this study last wrote them
         self._ledger = self._new_ledger(self._seed)
 
     def _make_plan(self, seed: int) -> Plan:
@@ -107,10 +113,10 @@ class Study:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_reading")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        vars(self).update(state, _lock=threading.RLock(), _reading=threading.RLock())
 
     def _check_size(self, n: int) -> None:
         if n > self._most_blocks:
@@ -185,7 +191,7 @@ class Study:
         with self._lock:
             ledger = self._ledger
             ids, y, marks, shape, failure = checked_runs(ledger, ids, y)
-            with _uninterrupted():
+            with self._reading, _uninterrupted():
                 ledger.expect(shape)
                 ledger.add_runs(ids, y)
                 ledger.recent.add(ids, marks)
@@ -199,32 +205,43 @@ class Study:
             "problem": self._problem._describe(),
         }
 
-    def _check_file(self, file: storage.StudyFile, any_seed: bool = False) -> None:
+    def _read(self, file: storage.StudyFile, any_seed: bool = False) -> tuple[int, Ledger]:
+        """Return the seed and the ledger in a file, if it holds this study."""
         header = file.header
         if header["method"] != self._METHOD:
             raise file.refusal(f"holds a study by another method ({header['method']!s:.40})")
         if difference := self._problem._difference(Problem._restore(header["problem"])):
             raise file.refusal(f"holds a study of another problem: {difference}")
         for name, value in self._options.items():
-            if header["options"][name] != value:
+            # Until a run fails, the sums are the same whether or not failures are to be dropped.
+            if header["options"][name] != value and (name, value) != ("on_failure", "drop"):
                 raise file.refusal(
                     f"holds a study with other options: {name}={header['options'][name]!r}, not {value!r}"
                 )
         if header["seed"] != self._seed and not any_seed:
             raise file.refusal(f"holds a study with another seed: rng={header['seed']!r}, not {self._seed}")
+        seed = checks.integer("seed", header["seed"], minimum=0)
+        return seed, file.restore(self._new_ledger(seed), self._most_blocks)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the study to a file, for `gsa_fast.load`.
 
-        The file is replaced in one step. One that holds anything but this same study is refused, unless
-        `overwrite` is true.
+        The file is replaced in one step. One that holds anything but this same study, or holds runs that
+        this study lacks, is refused unless `overwrite` is true.
         """
         path = Path(path).absolute()
         with self._lock:
-            if not overwrite and path.exists() and path.stat().st_size:
+            if (
+                not overwrite
+                and path.exists()
+                and path.stat().st_size
+                and self._files.get(path) != _mark(path)
+            ):
                 try:
                     with storage.reading(path) as file:
-                        self._check_file(file)
+                        stored = self._read(file)[1]
+                        if stored.asked > self._ledger.asked or not self._ledger.includes(stored):
+                            raise file.refusal("holds this study at a later stage")
                 except ValueError as error:
                     raise ValueError(f"{error} To replace it, pass overwrite=True.") from None
             self._write(path)
@@ -233,15 +250,13 @@ class Study:
         if path not in self._files:
             storage.clear_partial(path)
         storage.write(path, self._identity(), self._ledger)
-        self._files.add(path)
+        self._files[path] = _mark(path)
 
     def _resume(self, path: Path) -> None:
         """Go on from whichever of the file and this study includes the other."""
         with storage.reading(path) as file:
             mine = self._ledger
-            self._check_file(file, any_seed=not self._seed_given and not mine.asked)
-            seed = checks.integer("seed", file.header["seed"], minimum=0)
-            stored = file.restore(self._new_ledger(seed), self._most_blocks)
+            seed, stored = self._read(file, any_seed=not self._seed_given and not mine.asked)
             if stored.includes(mine):
                 stored.asked = max(stored.asked, mine.asked)
                 self._seed, self._ledger = seed, stored
@@ -281,7 +296,7 @@ class Study:
     ) -> None:
         """Bring the study up to each number of blocks that `stages` yields, `n` at most."""
         self._check_size(n)
-        runner = Runner(model, len(self._problem.names), **how)
+        runner = Runner(model, self._problem, **how)
         with self._lock, self._checkpointing(checkpoint) as save_if_due:
             ledger = self._ledger
             runner.progress.expect(ledger.plan.cost(n), ledger.plan.cost(min(n, self.n)))
@@ -297,7 +312,7 @@ class Study:
         ledger, failure = self._ledger, None
         gaps, singles = ledger.work(n)
         for piece in runner.pieces(ledger.plan, gaps, lambda: ledger.order(n), singles):
-            with _uninterrupted():
+            with self._reading, _uninterrupted():
                 ledger.add_piece(piece)
             failure = failure or piece.failure
             if ledger.kept is not None:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.failure import Failure
 from gsa_fast._engine.models.base import Model, Outputs, Request, Shape, changed_shape
-from gsa_fast._engine.models.compiled import CompiledModel
+from gsa_fast._engine.models.compiled import CompiledModel, Pass
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.routes import direct_route
 from gsa_fast._engine.summing import sum_outputs
-from gsa_fast._engine.tree import Node, SumTree, aligned_spans
+from gsa_fast._engine.tree import SumTree, aligned_spans
+
+_MOST_SECONDS = 1.0  # of finished blocks that a task keeps to itself
 
 
 class Order(NamedTuple):
@@ -24,7 +27,7 @@ class Order(NamedTuple):
     shape: Shape | None = None
     centre: Array | None = None
     level: int = 0  # of the largest node
-    explain: bool = True  # name the first failed run, even if it is dropped
+    in_order: bool = True  # else pieces come as they finish, and a task that drags on may end early
 
 
 class Task(NamedTuple):
@@ -54,6 +57,7 @@ def perform(plan: Plan, model: Model, order: Order, task: Task, threads: int = 1
     """Do a task. After a failed run that is not to be dropped, return what was finished before it."""
     began = time.perf_counter()
     worker = _Worker(plan, model, order, threads, Piece(task.start, task.start, order.shape))
+    worker.deadline = math.inf if order.in_order else began + _MOST_SECONDS
     if task.ids is not None:
         worker.run_singles(task.ids)
     else:
@@ -69,6 +73,7 @@ class _Worker:
     order: Order
     threads: int
     piece: Piece
+    deadline: float = math.inf
 
     def run_singles(self, ids: Array) -> None:
         base = np.ascontiguousarray(self.plan.points(ids).T)
@@ -77,42 +82,50 @@ class _Worker:
         self.piece.singles = ids[: len(y)], y[:, 0]
 
     def run_blocks(self, stop: int) -> None:
-        piece, order = self.piece, self.order
-        fuse = order.centre is not None and isinstance(self.model, CompiledModel)
+        piece, order, model = self.piece, self.order, self.model
+        fuse = isinstance(model, CompiledModel)
         while piece.stop < stop and (order.drop or piece.failure is None):
-            nodes = self._fused(stop) if fuse else None
-            if nodes:
-                piece.tree = piece.tree.plus(nodes, order.level)
-                piece.stop += (count := sum(node.n_blocks for node in nodes))
-                piece.n_made += self.plan.n_runs * count
-            else:
-                fuse = fuse and nodes is None
+            done = None
+            if (
+                fuse
+                and order.centre is not None
+                and isinstance(model, CompiledModel)
+                and model.binding
+                and model.binding.shape == order.shape
+            ):
+                done = model.sum_blocks(self.plan, piece.stop, stop, order.level, order.centre, self.threads)
+            if done is None:
                 self._run_slab(stop, fuse)
+            else:
+                self._take(done)
+                fuse = not done.needs_python
+            if order.centre is None or (time.perf_counter() > self.deadline and piece.stop > piece.start):
+                return
 
-    def _fused(self, stop: int) -> list[Node] | None:
-        model, order = self.model, self.order
-        assert isinstance(model, CompiledModel) and order.centre is not None
-        if (binding := model.bound(self.plan.route.k)) is None or binding.shape != order.shape:
-            return None
-        nodes = model.sum_blocks(self.plan, self.piece.stop, stop, order.level, order.centre, self.threads)
-        if nodes and order.explain:  # the pass only leaves failed blocks out; `_run_slab` finds the run
-            nodes = nodes[
-                : next((i for i, node in enumerate(nodes) if node.sums[0, 0] < node.n_blocks), None)
-            ]
-        return nodes
+    def _take(self, done: Pass) -> None:
+        """Keep the nodes of a fused pass, up to a failure that stops the study."""
+        piece, nodes, n_runs = self.piece, done.nodes, self.plan.n_runs
+        n_blocks = sum(node.n_blocks for node in nodes)
+        piece.n_made += n_blocks * n_runs
+        if done.failed is not None and piece.failure is None:
+            n_failed = n_blocks - int(sum(node.sums[0, 0] for node in nodes))  # at least: one for each block
+            piece.failure = self._failure(*done.failed, n_failed, n_blocks * n_runs)
+            if not self.order.drop:
+                nodes = list(takewhile(lambda node: node.sums[0, 0] == node.n_blocks, nodes))
+        piece.tree = piece.tree.plus(nodes, self.order.level)
+        piece.stop += sum(node.n_blocks for node in nodes)
 
     def _run_slab(self, stop: int, may_fuse: bool) -> None:
         plan, piece, order = self.plan, self.piece, self.order
-        start = piece.stop
+        start, n_outputs = piece.stop, math.prod(piece.shape or ())
         if order.centre is not None:
-            size = max(plan.slab(len(order.centre)), self.model.granule(plan.route, start))
-            if may_fuse and start % 64:  # come to where the fused pass can start
-                size = max(64, self.model.granule(plan.route, start))
+            size = max(plan.slab(n_outputs), self.model.granule(plan.route, start, n_outputs))
+            tile = max(64, self.model.granule(plan.route, 2**40, n_outputs))
+            size = min(size, tile) if may_fuse and start % tile else size  # to where a fused pass can start
             stop = min(stop, start - start % size + size)
         base = plan.base(start, stop - start)
-        y = self._evaluate(
-            Request(plan.route, base, stop - start, start, int(plan.linked), order.drop, self.threads)
-        )
+        how = order.drop, self.threads, n_outputs, self.deadline
+        y = self._evaluate(Request(plan.route, base, stop - start, start, int(plan.linked), *how))
         if order.centre is None:
             piece.y, piece.stop = y, start + len(y)
         else:
@@ -141,6 +154,11 @@ class _Worker:
         failed = np.argwhere(~np.isfinite(outputs.y).all(axis=2))
         block, run = failed[0].tolist()
         run_id = (request.start + block) * request.n_runs + run if ids is None else int(ids[block])
+        output, error = outputs.y[block, run], outputs.errors.get((block, run))
+        return block, self._failure(run_id, output, error, len(failed), outputs.n_made)
+
+    def _failure(
+        self, run_id: int, output: Array, error: BaseException | None, n_failed: int, n_made: int
+    ) -> Failure:
         point = self.plan.points(np.array([run_id]))[0]
-        error = self.model.explain(request, outputs, (block, run), point)
-        return block, Failure(run_id, point, outputs.y[block, run].copy(), len(failed), outputs.n_made, error)
+        return Failure(run_id, point, output.copy(), n_failed, n_made, error or self.model.explain(point))

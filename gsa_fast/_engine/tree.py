@@ -89,10 +89,13 @@ class SumTree:
                 del table[level, index ^ 1]
                 level, index, n_blocks, sums = level + 1, index // 2, 2 * n_blocks, sums + sibling.sums
             _put(table, level, index, n_blocks, sums)
-        if len(table) > _MOST_NODES:
-            # Scattered blocks: give up the fixed order, which moves only the last bits, to bound the memory.
-            table = _raised(table.values(), top, keep_history=True)
         return SumTree(table.values())
+
+    def compacted(self, top: int) -> "SumTree":
+        """Bound the memory that scattered blocks take, by giving up the fixed order and so the last bits."""
+        if len(self.nodes) <= _MOST_NODES:
+            return self
+        return SumTree(_raised(self.nodes, top, keep_history=True).values())
 
     def batches(self, n: int) -> list[Node]:
         """Return the batches of a study whose blocks are all below `n`, in order."""

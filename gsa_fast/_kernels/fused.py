@@ -7,7 +7,7 @@ from gsa_fast._kernels.jit import kernel
 from gsa_fast._kernels.native import call
 from gsa_fast._kernels.quantiles import Quantiles
 from gsa_fast._kernels.sums import Adder, Leaf, add_to_node, finish_node
-from gsa_fast._kernels.walk import NEEDS_PYTHON, Callee, Route, Sheet
+from gsa_fast._kernels.walk import Callee, Route, Sheet
 
 
 class Stages(NamedTuple):
@@ -32,6 +32,15 @@ class Workspace(NamedTuple):
     x: Array
 
 
+class Reports(NamedTuple):
+    """What happened in each node."""
+
+    needs_python: Array
+    failed_run: Array  # the id of its first failed run, or -1
+    failed_status: Array
+    failed_output: Array  # (nodes, outputs)
+
+
 @kernel
 def run_nodes(
     task: int,
@@ -42,7 +51,7 @@ def run_nodes(
     centre: Array,
     nodes: Array,
     out: Array,
-    reports: Array,
+    reports: Reports,
 ) -> None:
     """Make, run and sum the blocks of one node. A row of `nodes` holds its first block and its size."""
     sheet = Sheet(space.base[thread], space.y[thread], space.status[thread])
@@ -55,8 +64,16 @@ def run_nodes(
             stages.walk, (stages.route, stages.model, sheet, (0, count, 0, n_runs), space.x[thread])
         )
         if report or not ok:
-            reports[task] = NEEDS_PYTHON
+            reports.needs_python[task] = True
             return
         leaf = Leaf(space.flat_y[thread], n_outputs, tile * n_outputs, n_runs, centre, first, 0)
-        add_to_node(adder, thread, leaf, count, done)
+        failed = add_to_node(adder, thread, leaf, count, done)
+        if failed >= 0 and reports.failed_run[task] < 0:
+            lane, run = divmod(failed, n_runs)
+            reports.failed_run[task], reports.failed_status[task] = (
+                first * n_runs + failed,
+                sheet.status[run, lane],
+            )
+            for output in range(n_outputs):
+                reports.failed_output[task, output] = sheet.y[run, lane, output]
     finish_node(adder, thread, out[task])

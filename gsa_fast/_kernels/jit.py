@@ -5,6 +5,7 @@ import logging
 import re
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
@@ -14,7 +15,9 @@ import numba
 import numpy as np
 from numba import types
 from numba._dispatcher import compute_fingerprint
+from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from gsa_fast._kernels import threads
@@ -44,6 +47,15 @@ class _AnnouncingCompiler(Compiler):
         return super().compile_extra(func)
 
 
+class _QuickCache(FunctionCache):
+    """Numba's cache, without first importing its whole compiler, which is most of a short process."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 @cache
 def _stamp(file: Path) -> str:
     """Digest a source file and the kernel files it imports. Numba looks at the one file alone."""
@@ -63,11 +75,11 @@ def compile_cached(function: Any, name: str, salt: str = "", **options: Any) -> 
     digest = hashlib.sha256(f"{stamps}{salt}{sorted(options.items())}{numba.config.BOUNDSCHECK}".encode())
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{name}_{digest.hexdigest()[:12]}"
-    jit = partial(numba.njit, nogil=True, pipeline_class=_AnnouncingCompiler, **options)
-    try:
-        return jit(cache=True)(copy)
-    except RuntimeError:  # no folder can be written to
-        return jit()(copy)
+    dispatcher = numba.njit(nogil=True, pipeline_class=_AnnouncingCompiler, **options)(copy)
+    if not numba.config.DISABLE_JIT:
+        with suppress(RuntimeError):  # no folder can be written to
+            dispatcher._cache = _QuickCache(copy)
+    return dispatcher
 
 
 def address_of(compiled: Any) -> int:

@@ -62,7 +62,9 @@ def add_leaves(summer: Summer, whole: Leaf, count: int, n_before: int, scratch: 
     """Add `count` blocks to a node that has `n_before` already. A finished node is left in ``stack[0]``.
 
     The stack works as a binary counter: it holds one partial sum for each set bit of the number of leaves.
+    Return the position of the first failed run among these blocks' runs, or -1.
     """
+    failed = -1
     for offset in range(0, count, summer.leaf_size):
         size = min(summer.leaf_size, count - offset)
         n_leaves, depth = (n_before + offset) // summer.leaf_size, 0
@@ -76,13 +78,14 @@ def add_leaves(summer: Summer, whole: Leaf, count: int, n_before: int, scratch: 
                     at = (offset + block) * whole.block_stride + run * whole.run_stride
                     if not _all_finite(whole.y[at : at + len(whole.centre)]):
                         kept &= ~(1 << block)
+                        failed = failed if failed >= 0 else (offset + block) * whole.n_runs + run
             call(summer.address, (summer.tables, _part(whole, offset, kept), scratch, stack[depth]))
         while n_leaves & 1:
             left, right = stack[depth - 1], stack[depth]
             for i in range(len(left)):
                 left[i] += right[i]
             n_leaves, depth = n_leaves >> 1, depth - 1
-    return 0
+    return failed
 
 
 class Adder(NamedTuple):
@@ -95,8 +98,9 @@ class Adder(NamedTuple):
 
 
 @helper
-def add_to_node(adder: Adder, thread: int, whole: Leaf, count: int, n_before: int) -> None:
-    call(adder.address, (adder.summer, whole, count, n_before, adder.scratch[thread], adder.stacks[thread]))
+def add_to_node(adder: Adder, thread: int, whole: Leaf, count: int, n_before: int) -> int:
+    args = adder.summer, whole, count, n_before, adder.scratch[thread], adder.stacks[thread]
+    return call(adder.address, args)[1]
 
 
 @helper

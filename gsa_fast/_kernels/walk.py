@@ -46,7 +46,7 @@ class Sheet(NamedTuple):
 
     base: Array  # (base rows, lanes)
     y: Array  # (runs, lanes, outputs)
-    status: Array  # (runs, lanes): written where a C model reports failure
+    status: Array  # (runs, lanes): what a C model with a status returned
 
 
 @intrinsic
@@ -138,8 +138,9 @@ def walk_points(
             elif model.convention == C_STATUS:
                 _fill(out, np.nan)
                 status = call_c_int(model.address, (k, given, n_outputs, out, np.int64(model.data)))
+                sheet.status[run, lane] = status
                 if status:
-                    out[0], sheet.status[run, lane] = np.nan, status
+                    out[0] = np.nan
             else:
                 ok, misshapen = call(model.address, (given, out))
                 if not ok or misshapen:

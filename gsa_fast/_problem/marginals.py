@@ -164,8 +164,12 @@ def _distribution(name: str, spec: Any) -> Marginal:
     quantile = spec.ppf if hasattr(spec, "ppf") else spec.icdf
     if kind.__module__.startswith("scipy.stats.") and np.ndim(quantile(0.5)):
         raise ValueError(f"Input {name!r} must be one distribution, not an array of them.")
-    with np.errstate(all="ignore"):
-        probed = _checked_quantiles(name, _PROBES, quantile(_PROBES.copy()))
+    try:
+        with np.errstate(all="ignore"):
+            values = quantile(_PROBES.copy())
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"Input {name!r}: its quantile function must take an array, but: {error}") from error
+    probed = _checked_quantiles(name, _PROBES, values)
     if (np.diff(probed) < 0).any():
         raise ValueError(f"Input {name!r}: its quantile function must not decrease.")
     if kind.__module__.startswith("scipy.stats."):

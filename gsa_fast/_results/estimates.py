@@ -1,5 +1,6 @@
 """From the sums of batches to estimates, with intervals from the jackknife or the bootstrap."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -23,9 +24,19 @@ _SMALLEST_VARIANCE = 1e-290
 
 @lru_cache(maxsize=256)
 def student_quantile(degrees: int, probability: float) -> float:
-    from scipy.special import stdtrit
+    """Return an upper quantile of Student's t. Importing SciPy's would take a fifth of a short process.
 
-    return float(stdtrit(degrees, probability))
+    With t = sqrt(degrees) * tan(angle), P(|T| < t) is a finite series in the angle, which is then bisected.
+    """
+    low, high, odd = 0.0, math.pi / 2, degrees % 2
+    for _ in range(56):
+        angle = (low + high) / 2
+        term, total = math.sin(angle) * math.cos(angle) ** odd, 0.0
+        for j in range(2 + odd, degrees + 1, 2):
+            term, total = term * math.cos(angle) ** 2 * (j - 1) / j, total + term
+        inside = (angle + total) * 2 / math.pi if odd else total
+        low, high = (angle, high) if inside < 2 * probability - 1 else (low, angle)
+    return math.sqrt(degrees) * math.tan(angle)
 
 
 def is_undefined(mean: Array, variance: Array) -> Array:
@@ -133,7 +144,9 @@ class Estimates:
         low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
         if (allowance := self.values.get(name + ALLOWANCE)) is not None:
             # Such an estimator sums squares, which the noise of resampling raises. Only their spread is used.
-            middle, extra = np.median(values, axis=0), student_quantile(10**6, (1 + level) / 2) * allowance
+            from statistics import NormalDist
+
+            middle, extra = np.median(values, axis=0), NormalDist().inv_cdf((1 + level) / 2) * allowance
             half = np.hypot(np.maximum(middle - low, high - middle), extra)
             return self.values[name] - half, self.values[name] + half
         return low, high

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], 
         footer = f"The {most} {word}s with the largest {leading}, of {len(where[0]):,}."
         top = np.argsort(-measures[leading][output][where], kind="stable")[:most]
         where = tuple(index[top] for index in where)
-    at = (*output, *where)
+    at: tuple[Any, ...] = (*output, *where)
     columns = [
         [word, *(", ".join(printable(result.names[i]) for i in row) for row in zip(*where, strict=True))]
     ]

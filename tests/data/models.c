@@ -23,4 +23,7 @@ int several(int k, double *x, int m, double *y, void *data) {
     return 0;
 }
 
+/* Fails once, whatever the point: a study that silently ran it again would not notice. */
+double flaky(int k, double *x) { return ++calls == 30000 ? NAN : x[0] + 2 * x[1]; }
+
 int forgetful(int k, double *x, int m, double *y, void *data) { y[0] = x[0]; return 0; }

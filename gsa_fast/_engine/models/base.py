@@ -1,13 +1,21 @@
 """What the engine asks of every kind of model."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from gsa_fast._base.checks import Array, real_array
-from gsa_fast._engine.pace import Pace
+from gsa_fast._engine.pace import Pace, floor_power
 from gsa_fast._kernels.walk import Route
 
 Shape = tuple[int, ...]
+SMALLEST_TILE = 16
+_MOST_TILE_OUTPUTS = 2**21
+
+
+def tile_limit(route: Route, n_outputs: int) -> int:
+    """Return the most blocks that a vectorized model may take together, for their outputs to fit."""
+    return max(SMALLEST_TILE, floor_power(_MOST_TILE_OUTPUTS // (len(route.starts) * n_outputs)))
 
 
 @dataclass
@@ -21,6 +29,8 @@ class Request:
     first_run: int = 0  # earlier runs are skipped
     keep_going: bool = True  # after a failed run
     threads: int = 1
+    n_outputs: int = 1  # as far as is known
+    deadline: float = math.inf  # on the clock of `time.perf_counter`; after it, no further block is begun
 
     @property
     def n_runs(self) -> int:
@@ -47,8 +57,9 @@ class Model:
     parallel = "processes"  # what `workers` means for it: "kernel", "threads" or "processes"
     default_workers: int | None = 1
     most_threads: int | None = None
+    first_blocks = 64  # at most this many are run before the size of the outputs is known
 
-    def granule(self, route: Route, start: int) -> int:
+    def granule(self, route: Route, start: int, n_outputs: int = 1) -> int:
         """Return the size of the aligned groups of blocks, near block `start`, that are evaluated together.
 
         A vectorized model may round differently with other rows beside it, so its groups are fixed.
@@ -58,11 +69,9 @@ class Model:
     def evaluate(self, request: Request) -> Outputs:
         raise NotImplementedError
 
-    def explain(
-        self, request: Request, outputs: Outputs, at: tuple[int, int], point: Array
-    ) -> BaseException | None:
-        """Return the model's own error for the failed run `at` (block, run), if it has one."""
-        return outputs.errors.get(at)
+    def explain(self, point: Array) -> BaseException | None:
+        """Return the model's own error at a point where it failed, if `evaluate` could not see it."""
+        return None
 
     def close(self, finished: bool) -> None:
         """Release whatever the model holds. `finished` is false after an error or an interrupt."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.base import Model, Outputs, Request, Shape
+from gsa_fast._engine.models.base import SMALLEST_TILE, Model, Outputs, Request, Shape, tile_limit
 from gsa_fast._engine.pace import LOCAL_SECONDS, Pace, floor_power
 from gsa_fast._engine.plan import SLAB_VALUES, Plan, padded
 from gsa_fast._engine.summing import as_nodes, make_adder
@@ -17,10 +17,15 @@ from gsa_fast._kernels import fused
 from gsa_fast._kernels.jit import Kernel
 from gsa_fast._kernels.lanes import LANES, aligned
 from gsa_fast._kernels.sums import Leaf
-from gsa_fast._kernels.walk import Callee, Sheet, walk_points, walk_spans
+from gsa_fast._kernels.walk import Callee, Route, Sheet, walk_points, walk_spans
 
 _TASKS_PER_THREAD = 8
 _GUARD_VALUES = 64
+
+
+def tile_at(block: int, width: int) -> int:
+    """Return the size of the tile that holds a block. The first are small, as the model is still unknown."""
+    return min(width, max(SMALLEST_TILE, floor_power(block)))
 
 
 class Binding(NamedTuple):
@@ -30,6 +35,20 @@ class Binding(NamedTuple):
     shape: Shape
 
 
+class FailedRun(NamedTuple):
+    run_id: int
+    output: Array
+    error: BaseException | None
+
+
+class Pass(NamedTuple):
+    """What a fused pass did."""
+
+    nodes: list[Node]
+    failed: FailedRun | None  # the first among those nodes
+    needs_python: bool  # for the blocks after those nodes
+
+
 class CompiledModel(Model):
     """A model with an address. `fallback` calls it from Python, for whatever a kernel cannot report."""
 
@@ -37,10 +56,19 @@ class CompiledModel(Model):
     pace: Pace
     fallback: Model
     walk: Kernel = walk_points
+    binding: Binding | None = None
 
-    def bind(self, request: Request) -> Binding | None:
-        """Get ready for these points, or return None to have `fallback` evaluate them."""
-        raise NotImplementedError
+    def bind(self, request: Request) -> None:
+        """Set `binding`. While it is None, `fallback` evaluates the points."""
+
+    def status_error(self, status: int) -> BaseException | None:
+        """Return the error for the status that a failed run left."""
+        return None
+
+    def _callee(self, route: Route) -> Callee:
+        assert self.binding is not None
+        callee, shape = self.binding
+        return callee._replace(width=min(callee.width, tile_limit(route, math.prod(shape))))
 
     def guard(self) -> AbstractContextManager[list[Any]]:
         """Return a context for each launch. If the list that it gives fills, the launch cannot be trusted."""
@@ -53,15 +81,19 @@ class CompiledModel(Model):
 
     def evaluate(self, request: Request) -> Outputs:
         """Evaluate blocks, dividing their runs among the threads if there are too few blocks to go round."""
-        if (binding := self.bind(request)) is None:
+        if self.binding is None:
+            self.bind(request)
+        if (binding := self.binding) is None:
             return self.fallback.evaluate(request)
-        route, callee, threads = request.route, binding.callee, request.threads
+        route, callee, threads = request.route, self._callee(request.route), request.threads
         layout = request.n_runs, request.count
         sheet = Sheet(request.base, np.zeros((*layout, math.prod(binding.shape))), np.zeros(layout, np.int32))
         scratch = self._scratch(route.k, callee, threads)
         walk = self.walk.address(route, callee, sheet, (0, 0, 0, 0), scratch[0])
         at = 0, request.first_run
         while at[0] < request.count:
+            if at[0] and at[1] == request.first_run and time.perf_counter() > request.deadline:
+                break
             spans, at = self._next_spans(request, callee.width, *at)
             reports, began = np.zeros(len(spans), np.int64), time.perf_counter()
             n_runs = sum((b - a) * (d - c) for a, b, c, d in spans)
@@ -73,13 +105,12 @@ class CompiledModel(Model):
             if doubts or reports.any():
                 return self.fallback.evaluate(request)
             self.pace.record(n_runs, time.perf_counter() - began)
-        made = request.count * (request.n_runs - request.first_run)
-        outputs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape, request.count, made)
-        self.note_statuses(sheet.status, outputs)
+        made = at[0] * (request.n_runs - request.first_run)
+        outputs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape, at[0], made)
+        for lane, run in np.argwhere(sheet.status.T)[:1].tolist() if sheet.status.any() else ():
+            if error := self.status_error(sheet.status[run, lane]):
+                outputs.errors[lane, run] = error
         return outputs
-
-    def note_statuses(self, status: Array, outputs: Outputs) -> None:
-        """Turn the failure statuses in ``status[run, lane]`` into errors."""
 
     def _next_spans(
         self, request: Request, width: int, lane: int, run: int
@@ -92,35 +123,31 @@ class CompiledModel(Model):
         )
         spans: list[tuple[int, int, int, int]] = []
         while lane < request.count and (budget > 0 or len(spans) % threads):
-            aligned_at = (request.start + lane) % width == 0
-            if run == request.first_run and aligned_at and share >= width * per_block:
+            block = request.start + lane
+            size = tile_at(block, width)
+            if (
+                run == request.first_run
+                and size == width
+                and block % width == 0
+                and share >= width * per_block
+            ):
                 lanes, stop = share // (width * per_block) * width, request.n_runs
             else:
-                lanes, stop = (
-                    width - (request.start + lane) % width,
-                    min(run + max(1, share // width), request.n_runs),
-                )
+                lanes, stop = size - block % size, min(run + max(1, share // size), request.n_runs)
             lanes = min(lanes, request.count - lane)
             spans.append((lane, lane + lanes, run, stop))
             budget -= lanes * (stop - run)
             lane, run = (lane + lanes, request.first_run) if stop == request.n_runs else (lane, stop)
         return spans, (lane, run)
 
-    def bound(self, k: int) -> Binding | None:
-        """Return the binding for `k` inputs, if an earlier call made one."""
-        raise NotImplementedError
-
     def sum_blocks(
         self, plan: Plan, start: int, stop: int, level: int, centre: Array, threads: int
-    ) -> list[Node] | None:
-        """Run leading blocks of a range in one fused pass, and return their nodes.
-
-        None means that the range does not suit it. An empty list means that its first node needs `evaluate`.
-        """
-        binding, route = self.bound(plan.route.k), plan.route
-        if binding is None or plan.transform.in_python or start == 0:
+    ) -> Pass | None:
+        """Run leading blocks of a range in one fused pass. None means that the range does not suit it."""
+        if plan.transform.in_python or start == 0:
             return None
-        callee, n_outputs = binding.callee, len(centre)
+        route, n_outputs = plan.route, len(centre)
+        callee = self._callee(route)
         tile = max(callee.width, LANES)
         stop -= (stop - start) % tile
         threads = self.pace.threads_for((stop - start) * plan.n_runs, threads)
@@ -135,7 +162,7 @@ class CompiledModel(Model):
             aligned((threads, len(plan.inputs), padded(tile))),
             y,
             y.reshape(threads, -1),
-            np.empty(y.shape[:3], np.int32),
+            np.zeros(y.shape[:3], np.int32),
             self._scratch(route.k, callee, threads),
         )
         source, transform, sheet = (
@@ -153,13 +180,19 @@ class CompiledModel(Model):
             callee,
         )
         adder = make_adder(plan, Leaf(space.flat_y[0], 0, 0, 0, centre, 0, 0), stop, size, threads)
-        out, reports = np.empty((len(spans), plan.n_terms * n_outputs)), np.zeros(len(spans), np.int64)
+        count = len(spans)
+        out = np.empty((count, plan.n_terms * n_outputs))
+        reports = fused.Reports(
+            np.zeros(count, bool), np.full(count, -1), np.empty(count, np.int32), np.empty((count, n_outputs))
+        )
         began = time.perf_counter()
         with self.guard() as doubts:
-            fused.run_nodes.each(
-                len(spans), threads, stages, adder, space, centre, np.array(spans), out, reports
-            )
-        if doubts or reports.any():
-            return [] if doubts else as_nodes(spans[: reports.argmax()], out, plan.n_terms)
-        self.pace.record((stop - start) * plan.n_runs, time.perf_counter() - began)
-        return as_nodes(spans, out, plan.n_terms)
+            fused.run_nodes.each(count, threads, stages, adder, space, centre, np.array(spans), out, reports)
+        sound = 0 if doubts else [*reports.needs_python.tolist(), True].index(True)
+        if sound == count:
+            self.pace.record((stop - start) * plan.n_runs, time.perf_counter() - began)
+        failed = None
+        for at in np.flatnonzero(reports.failed_run[:sound] >= 0)[:1]:
+            error = self.status_error(reports.failed_status[at])
+            failed = FailedRun(int(reports.failed_run[at]), reports.failed_output[at], error)
+        return Pass(as_nodes(spans[:sound], out, plan.n_terms), failed, sound < count)

@@ -15,7 +15,6 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
-from gsa_fast._engine.models.base import Outputs, Request
 from gsa_fast._engine.models.compiled import Binding, CompiledModel
 from gsa_fast._engine.models.python import PointModel
 from gsa_fast._engine.pace import Pace
@@ -213,12 +212,10 @@ class _CallbackErrors:
 _CALLBACKS = _CallbackErrors()
 
 
-def _status_error(status: int) -> FailedRunError:
-    return FailedRunError(f"The model returned the failure status {status}.")
-
-
 class ForeignModel(CompiledModel):
     """The adapter for a `CModel`. The function always gets a copy of the point."""
+
+    binding: Binding
 
     def __init__(self, model: Any) -> None:
         if not isinstance(model, CModel):
@@ -230,7 +227,7 @@ class ForeignModel(CompiledModel):
             model = CModel(model)
         self._model = model
         convention = C_DOUBLE if model._outputs is None else C_STATUS
-        self._binding = Binding(
+        self.binding = Binding(
             Callee(model._address, convention, model._data_address, False, 1), model._shape
         )
         self.pace = Pace()
@@ -239,22 +236,15 @@ class ForeignModel(CompiledModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return ForeignModel, (self._model,)
 
-    def bind(self, request: Request) -> Binding:
-        return self._binding
-
-    def bound(self, k: int) -> Binding:
-        return self._binding
-
     def guard(self) -> Any:
         return _CALLBACKS.watch()
 
-    def note_statuses(self, status: Array, outputs: Outputs) -> None:
-        for lane, run in np.argwhere(status.T)[:1].tolist():
-            outputs.errors[lane, run] = _status_error(status[run, lane])
+    def status_error(self, status: int) -> FailedRunError | None:
+        return FailedRunError(f"The model returned the failure status {status}.") if status else None
 
     def _call(self, x: Array) -> Any:
-        callee, word = self._binding.callee, ctypes.c_void_p
-        y = np.full(self._binding.shape, np.nan)
+        callee, word = self.binding.callee, ctypes.c_void_p
+        y = np.full(self.binding.shape, np.nan)
         with self.guard() as caught:
             if callee.convention == C_DOUBLE:
                 double = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, word, word)(callee.address)
@@ -264,6 +254,6 @@ class ForeignModel(CompiledModel):
                     callee.address
                 )
                 status = several(len(x), x.ctypes.data, math.prod(y.shape), y.ctypes.data, callee.data)
-        if caught or status:
-            raise caught[0] if caught else _status_error(status)
+        if error := caught[0] if caught else self.status_error(status):
+            raise error
         return y

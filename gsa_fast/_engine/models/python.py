@@ -1,13 +1,24 @@
 """Models that are called from Python. Each call gets an array of its own, to keep or to change."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.base import Model, Outputs, Request, Shape, changed_shape, output_array
+from gsa_fast._base.errors import listing
+from gsa_fast._engine.models.base import (
+    SMALLEST_TILE,
+    Model,
+    Outputs,
+    Request,
+    Shape,
+    changed_shape,
+    output_array,
+    tile_limit,
+)
 from gsa_fast._engine.pace import floor_power
 from gsa_fast._kernels.lanes import aligned
 from gsa_fast._kernels.walk import Route, write_points, write_tiles
@@ -26,6 +37,20 @@ MANY_POINTS_HINT = (
     "(m, ...). If it takes one point, leave vectorized out."
 )
 _CALLING_ERRORS = (IndexError, TypeError, ValueError, AttributeError)
+
+
+class _Labels:
+    """Checks that a model that returns pandas objects keeps its outputs in one order."""
+
+    def __init__(self) -> None:
+        self._first: Any = None
+
+    def check(self, value: Any, attribute: str) -> None:
+        if hasattr(labels := getattr(value, attribute, None), "equals"):
+            self._first = labels if self._first is None else self._first
+            if not self._first.equals(labels):
+                before, now = listing(self._first), listing(labels)  # type: ignore[arg-type]
+                raise ValueError(f"The labels of the model's outputs changed from {before} to {now}.")
 
 
 class _Collector:
@@ -62,6 +87,7 @@ class PointModel(Model):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self._shape: Shape | None = None
+        self._labels = _Labels()
 
     def evaluate(self, request: Request) -> Outputs:
         k, per_block = request.route.k, request.n_runs - request.first_run
@@ -72,15 +98,16 @@ class PointModel(Model):
             runs += request.first_run
             points = np.empty((len(lanes), k))
             write_points(request.route, request.base, lanes, runs, x, points)
-            made = self._call(points, lanes * request.n_runs + runs, found, request.keep_going)
+            made = self._call(points, lanes * request.n_runs + runs, found, request)
             self._shape = found.shape
             if made is not None:
-                return Outputs(found.y, found.shape, int(lanes[made - 1]), first + made, found.errors)
+                return Outputs(found.y, found.shape, (first + made) // per_block, first + made, found.errors)
         return Outputs(found.y, found.shape, request.count, total, found.errors)
 
-    def _call(self, points: Array, slots: Array, found: _Collector, keep_going: bool) -> int | None:
-        """Call the model on each row. After a failure that stops the study, return the calls made."""
+    def _call(self, points: Array, slots: Array, found: _Collector, request: Request) -> int | None:
+        """Call the model on each row. If a failure or the deadline ends that early, return the calls made."""
         function, flat, scalar = self.function, found.y.reshape(-1), found.shape == ()
+        n_runs, deadline = request.n_runs, request.deadline
         for made, (slot, point) in enumerate(zip(slots.tolist(), points, strict=True), 1):
             try:
                 value = function(point)
@@ -92,13 +119,16 @@ class PointModel(Model):
             if scalar and isinstance(value, float):
                 flat[slot], ok = value, math.isfinite(value)
             else:
+                self._labels.check(value, "index")
                 value = output_array(value)
                 ok = bool(np.isfinite(value).all())
                 if ok or value.ndim:  # a lone NaN marks a failure, whatever the shape of the outputs
                     found.expect(value.shape)
                 found.y[divmod(slot, found.y.shape[1])] = value.ravel()
                 flat, scalar = found.y.reshape(-1), found.shape == ()
-            if not (ok or keep_going):
+            if not (ok or request.keep_going) or (
+                (slot + 1) % n_runs == 0 and time.perf_counter() > deadline
+            ):
                 return made
         return None
 
@@ -109,23 +139,26 @@ class VectorizedModel(Model):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self._shape: Shape | None = None
+        self._labels = _Labels()
 
     @staticmethod
     def _call_rows(k: int) -> int:
         return floor_power(min(max(_CALL_VALUES // k, _LEAST_CALL_ROWS), _MOST_CALL_ROWS, _MOST_VALUES // k))
 
-    def granule(self, route: Route, start: int) -> int:
+    def granule(self, route: Route, start: int, n_outputs: int = 1) -> int:
         # Small at first, so that a slow model still spreads over workers and reaches checkpoints.
-        return min(self._call_rows(route.k), max(16, floor_power(start) // 8))
+        growing = max(SMALLEST_TILE, floor_power(start) // 8)
+        return min(self._call_rows(route.k), tile_limit(route, n_outputs), growing)
 
     def evaluate(self, request: Request) -> Outputs:
         route, n_runs = request.route, request.n_runs
         found = _Collector((n_runs, request.count), self._shape)
         lane = made = 0
-        while lane < request.count:
-            granule = self.granule(route, request.start + lane) if n_runs > 1 else self._call_rows(route.k)
+        rows = self._call_rows(route.k)
+        while lane < request.count and (lane == 0 or time.perf_counter() < request.deadline):
+            granule = self.granule(route, request.start + lane, request.n_outputs) if n_runs > 1 else rows
             m = min(granule - (request.start + lane) % granule, request.count - lane)
-            x, step = aligned((route.k * m,)), max(1, self._call_rows(route.k) // m)
+            x, step = aligned((route.k * m,)), max(1, rows // m)
             for run in range(request.first_run, n_runs, step):
                 tile = aligned((route.k, min(step, n_runs - run) * m))
                 write_tiles(
@@ -135,7 +168,7 @@ class VectorizedModel(Model):
                 if not self._call(tile.T, request, (lane, m, run), found):
                     return Outputs(found.y.transpose(1, 0, 2), found.shape, lane, made, found.errors)
             lane, self._shape = lane + m, found.shape
-        return Outputs(found.y.transpose(1, 0, 2), found.shape, request.count, made, found.errors)
+        return Outputs(found.y.transpose(1, 0, 2), found.shape, lane, made, found.errors)
 
     def _call(self, points: Array, request: Request, where: tuple[int, int, int], found: _Collector) -> bool:
         """Evaluate a tile that starts at `where` (lane, lanes, run). Return whether to go on."""
@@ -171,6 +204,10 @@ class VectorizedModel(Model):
             return request.keep_going
         cut = len(lanes) // 2
         for part in slice(cut), slice(cut, None):
+            if len(lanes[part]) == k > 1:  # never a square, as in `_call`
+                if not self._halve(request, lanes[part], runs[part], found, None):
+                    return False
+                continue
             points = np.empty((len(lanes[part]), k))
             write_points(request.route, request.base, lanes[part], runs[part], np.empty(k), points)
             try:
@@ -183,8 +220,8 @@ class VectorizedModel(Model):
                 found.y[runs[part], lanes[part]] = value.reshape(len(points), -1)
         return True
 
-    @staticmethod
-    def _checked(value: Any, rows: int, k: int, found: _Collector) -> Array:
+    def _checked(self, value: Any, rows: int, k: int, found: _Collector) -> Array:
+        self._labels.check(value, "columns")
         several = isinstance(value, tuple) and len(value) > 0 and np.ndim(value[0]) > 0
         array = output_array(value)
         if several or array.shape[:1] != (rows,):

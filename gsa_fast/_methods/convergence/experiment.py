@@ -11,7 +11,7 @@ from gsa_fast._base.errors import listing, warn
 from gsa_fast._engine.ledger import Ledger
 from gsa_fast._engine.runner import Runner
 from gsa_fast._engine.sequence import MOST_POINTS, uneven_size
-from gsa_fast._methods.convergence.replicas import SCHEMES, replica_plan
+from gsa_fast._methods.convergence.replicas import REPLICATIONS, replica_plan
 from gsa_fast._methods.convergence.result import ORDERS, ConvergenceResult
 from gsa_fast._methods.sobol.designs import Design
 from gsa_fast._methods.sobol.estimators import pair_up
@@ -100,7 +100,7 @@ def convergence(
     *,
     replicas: int = 50,
     estimators: Method | Iterable[Method] | Mapping[str, Method] = "saltelli",
-    scheme: str = "scramble",
+    replication: str = "scramble",
     on_failure: str = "raise",
     rng: Seed = None,
     vectorized: bool = False,
@@ -119,7 +119,7 @@ def convergence(
     estimators : str, list or mapping
         The methods to compare: each the name of an estimator, or a ``(name, design)`` pair. A mapping gives
         them labels.
-    scheme : {"scramble", "shift", "rows", "columns", "random"}
+    replication : {"scramble", "shift", "rows", "columns", "random"}
         How the replicas differ: by the scramble of the Sobol' points; by a random shift of each input,
         modulo 1, or by taking successive rows of one sequence (Saltelli and others, 2010); by permuting the
         sequence's first ``6 * inputs`` columns (Lo Piano and others, 2021); or as independent random points.
@@ -139,28 +139,28 @@ def convergence(
     [[448, 1792], [896, 3584]]
     """
     exact, sizes = _exact_indices(function), _checked_sizes(sizes)
-    sampler = SCHEMES[checks.one_of("scheme", scheme, SCHEMES)]
+    sampler = REPLICATIONS[checks.one_of("replication", replication, REPLICATIONS)]
     methods, replicas = _checked_methods(estimators, sampler), checks.integer("replicas", replicas)
     drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
     problem, seed, ascending = function.problem, checks.seed_from(rng), sorted(set(sizes))
     if (count := len(methods) * len(sizes) * replicas) > _MOST_STUDIES:
         raise ValueError(f"That would be {count:,} studies; the limit is {_MOST_STUDIES:,}.")
-    if (reach := ascending[-1] * (replicas if scheme == "rows" else 1)) > MOST_POINTS:
+    if (reach := ascending[-1] * (replicas if replication == "rows" else 1)) > MOST_POINTS:
         raise ValueError(f"That needs {reach:,} rows, but the sequence has {MOST_POINTS:,}.")
     plans = [make_plan(problem, options, seed) for options in methods.values()]
     n_runs = np.array([[plan.cost(n) for n in ascending] for plan in plans])
     alerts = [uneven for n in ascending if (uneven := uneven_size(n, sampler))][:1]
     # A larger size goes on from a smaller one, unless a replica's first row depends on the size.
-    stages = [[n] for n in ascending] if scheme == "rows" else [ascending]
+    stages = [[n] for n in ascending] if replication == "rows" else [ascending]
     errors = np.empty((len(ORDERS), len(methods), len(ascending), replicas))
     seeds = np.random.default_rng(seed).integers(2**53, size=replicas).tolist()
     how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
     n_dropped, undefined = 0, set()
-    with Runner(function.model, len(problem.names), **how) as runner:
-        runner.progress.expect(replicas * int((n_runs if scheme == "rows" else n_runs[:, -1]).sum()))
+    with Runner(function.model, problem, **how) as runner:
+        runner.progress.expect(replicas * int((n_runs if replication == "rows" else n_runs[:, -1]).sum()))
         for row, (label, options) in enumerate(methods.items()):
             for replica, stage in ((replica, stage) for replica in range(replicas) for stage in stages):
-                plan = replica_plan(problem, options, scheme, seeds[replica], replica * stage[0])
+                plan = replica_plan(problem, options, replication, seeds[replica], replica * stage[0])
                 for result in _results(runner, plan, stage, drop):
                     found = [_error(result, name, exact.get(name)) for name in ORDERS]
                     errors[:, row, ascending.index(result.n), replica] = found
@@ -178,5 +178,5 @@ def convergence(
     for alert in alerts:
         warn(alert)
     asked = [ascending.index(n) for n in sizes]
-    facts = {"function": function.name, "scheme": scheme, "seed": seed, "notes": tuple(alerts)}
+    facts = {"function": function.name, "replication": replication, "seed": seed, "notes": tuple(alerts)}
     return ConvergenceResult(tuple(methods), tuple(sizes), n_runs[:, asked], errors[:, :, asked], **facts)

@@ -43,7 +43,7 @@ class Probe:
         self.k = len(problem._live)
         self._drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
         self.planner = Planner(problem, self.seed, most_joint)
-        self.runner = Runner(model, len(problem.names), **how)
+        self.runner = Runner(model, problem, **how)
         self.shape: Shape | None = None
         self.n_runs = self.n_failed = 0
         self._failure: Failure | None = None

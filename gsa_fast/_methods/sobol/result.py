@@ -227,7 +227,9 @@ class SobolResult(VarianceResult):
             return np.zeros((1, len(self._plan.problem._live)), bool)
         excess = self._estimates.values["excess"]
         margin = self._estimates.half_width("excess", 1 - 2 * _FALSE_ALARMS / excess.size)
-        return (excess > margin + 1e-9) & ~self._undefined[:, None]
+        # Batches can share an error, so the gap must also be beyond the noise of random points.
+        noise = np.sqrt(2 * abs(self._estimates.values["total_order"]) / self._estimates.total[0, 0])
+        return (excess > np.maximum(margin, 4 * noise) + 1e-9) & ~self._undefined[:, None]
 
     def _remarks(self) -> Iterator[str]:
         yield from self._extra_notes

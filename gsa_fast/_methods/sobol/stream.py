@@ -75,10 +75,9 @@ class Stream:
         starts = [start for start, _ in aligned_spans(0, n, self._level)]
         batches = np.column_stack([starts, [*starts[1:], n]])
         count, size, n_rows = len(batches), math.prod(self._shape), FIRST_RUN_ROW + plan.n_runs
+        tables: list[Any] = [*plan.source(n), *plan.transform.tables, *plan.route]
         self.state = inline.State(
-            *plan.source(n),
-            *plan.transform.tables,
-            *plan.route,
+            **dict(zip(inline.State._fields, tables, strict=False)),
             n_base=len(plan.inputs),
             n_runs=plan.n_runs,
             n_blocks=n,

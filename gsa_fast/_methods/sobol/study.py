@@ -108,7 +108,7 @@ class SobolStudy(Study):
         return result
 
     def _result(self, tol: float | None = None, wanted: int | None = None) -> SobolResult:
-        with self._lock:
+        with self._reading:
             state, n_pending = self._ledger.snapshot(), self.n_pending
         n, alerts, notes, converged = state.done.size, state.alerts(), [], None
         if n_pending:

@@ -1,0 +1,132 @@
+"""Compiling a Numba function into a form that kernels can call."""
+
+import warnings
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaError, NumbaPerformanceWarning
+from numba.extending import overload
+
+from gsa_fast._base.checks import Array
+from gsa_fast._engine.models.inspection import may_depend_on_layout, never_writes
+from gsa_fast._kernels.walk import FILLS_OUTPUT, RETURNS_FLOAT
+
+_POINT = types.float64[::1]
+_TILE = types.float64[::1, :]
+_REAL = (types.Float, types.Integer, types.Boolean)
+
+
+def _store(value: Any, out: Array) -> int:
+    """Copy what a model returned into `out`. Return 1 if it has the wrong size. Compiled code only."""
+    raise NotImplementedError
+
+
+@overload(_store, strict=False)
+def _store_for(value: Any, out: Any) -> Any:
+    def number(value: Any, out: Array) -> int:
+        out[0] = value
+        return 0
+
+    def array(value: Any, out: Array) -> int:
+        if value.size != out.size or (out.ndim == 2 and value.shape[0] != out.shape[0]):
+            return 1
+        flat = out.reshape(-1)
+        for i, item in enumerate(value.flat):
+            flat[i] = item
+        return 0
+
+    def sequence(value: Any, out: Array) -> int:
+        if len(value) != out.size or len(value) != len(out):
+            return 1
+        flat = out.reshape(-1)
+        for i in range(len(value)):
+            flat[i] = value[i]
+        return 0
+
+    def mixed_tuple(value: Any, out: Array) -> int:
+        out[0] = value[0]
+        return _store(value[1:], out[1:])
+
+    if isinstance(getattr(value, "dtype", None), _REAL) and getattr(value, "ndim", 1) > 0:
+        return array if getattr(value, "ndim", 1) > 1 else sequence
+    if out.ndim == 1 and isinstance(value, types.Tuple) and all(isinstance(item, _REAL) for item in value):
+        return mixed_tuple
+    return number if out.ndim == 1 and isinstance(value, _REAL) else None
+
+
+def _compile_wrapper(model: Any, vectorized: bool, row_major: bool) -> Any:
+    """Compile ``wrapper(x, out)``. It names the user's function, so it must never be cached on disk."""
+
+    def as_given(x: Array, out: Array) -> int:
+        return _store(model(x), out)
+
+    def reordered(x: Array, out: Array) -> int:
+        return _store(model(np.ascontiguousarray(x)), out)
+
+    signature = (_TILE, types.float64[:, ::1]) if vectorized else (_POINT, _POINT)
+    options = {"fastmath": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    wrapper = numba.njit(types.int64(*signature), **options)(reordered if row_major else as_given)
+    return wrapper.overloads[signature]
+
+
+class Code(NamedTuple):
+    """What a kernel calls."""
+
+    compiled: Any
+    convention: int
+    in_place: bool  # it is known not to write to its argument
+    row_major: bool = False
+
+
+def _compile(model: Any, vectorized: bool) -> Code | None:
+    """Compile a model for the kernel, or return None if only Python can call it."""
+    layouts = (True, False) if may_depend_on_layout(model) else (False, True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NumbaPerformanceWarning)  # about slices of the tile, not the user's
+        with suppress(NumbaError, RuntimeError, TypeError):  # the wrapper covers other signatures
+            if not vectorized:
+                model.compile((_POINT,))
+                direct = model.overloads[(_POINT,)]
+                if direct.signature.return_type == types.float64 and not direct.objectmode:
+                    return Code(direct, RETURNS_FLOAT, never_writes(direct))
+        for row_major in layouts if vectorized else (False,):
+            with suppress(NumbaError):
+                wrapper = _compile_wrapper(model, vectorized, row_major)
+                return Code(wrapper, FILLS_OUTPUT, never_writes(wrapper), row_major)
+    return None
+
+
+class Compilation:
+    """A function's code for kernels, made on first use."""
+
+    def __init__(self, function: Any, vectorized: bool) -> None:
+        self._function, self._vectorized = function, vectorized
+        self._code: Code | None = None
+        self._sources: dict[Any, Any] = {}
+
+    def is_stale(self) -> bool:
+        """Tell whether the function has been compiled anew since, as by its ``recompile()``."""
+        return any(self._function.overloads.get(key) is not source for key, source in self._sources.items())
+
+    def code(self) -> Code | None:
+        if self._code is None:
+            self._code = _compile(self._function, self._vectorized)
+            self._sources = dict(self._function.overloads)
+        return self._code
+
+
+@lru_cache(maxsize=256)
+def _slot(function: Any, vectorized: bool) -> list[Compilation]:
+    return [Compilation(function, vectorized)]
+
+
+def compilation_of(function: Any, vectorized: bool) -> Compilation:
+    """Return the same object for as long as the function is the same, so a second study compiles nothing."""
+    slot = _slot(function, vectorized)
+    if slot[0].is_stale():
+        slot[0] = Compilation(function, vectorized)
+    return slot[0]
