@@ -43,7 +43,9 @@ def measure(name, method, scheme):
     """Run 50 replicas of one method. The seed is shared, so all methods meet the same replicas."""
     function = named(name)
     sizes = blocks_for(FEWEST_RUNS, function, method) * 2 ** np.arange(DOUBLINGS + 1)
-    return gsa.convergence(function, sizes, estimators=[METHODS[method]], scheme=scheme, rng=0, workers=1)
+    return gsa.convergence(
+        function, sizes, estimators=[METHODS[method]], replication=scheme, rng=0, workers=1
+    )
 
 
 def ratio(name, comparison, scheme, index="total_order"):

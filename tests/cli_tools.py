@@ -71,6 +71,11 @@ def process(line, **options):
     return Done(done.returncode, done.stdout, done.stderr)
 
 
+def complaints(stderr):
+    """Return the lines of a process's stderr, but for the notice that comes with an empty kernel cache."""
+    return [line for line in stderr.splitlines() if b"compiling kernels" not in line]
+
+
 def write(path, text):
     Path(path).parent.mkdir(exist_ok=True)
     Path(path).write_text(textwrap.dedent(text), encoding="utf-8")

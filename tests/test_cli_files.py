@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_tools import PROGRAM, linear, points, save, shell_in, write
+from cli_tools import PROGRAM, complaints, linear, points, save, shell_in, write
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -135,7 +135,7 @@ def test_a_closed_pipe_is_quiet(cli):
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as running:
         assert running.stdout.readline() == b"id,x1,x2,x3\n"
         running.stdout.close()
-        assert (running.stderr.read(), running.wait()) == (b"", 141)
+        assert (complaints(running.stderr.read()), running.wait()) == ([], 141)
 
 
 def test_missing_and_failed_runs_are_listed_and_made_again(cli, runs, expected):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_tools import PROGRAM, linear, process, shell_in, write
+from cli_tools import PROGRAM, complaints, linear, process, shell_in, write
 
 import gsa_fast as gsa
 from gsa_fast._cli import methods, models
@@ -283,6 +283,7 @@ def test_plots_are_checked_first_and_never_cost_the_result(cli, monkeypatch):
     pytest.importorskip("matplotlib")
     cli.error("run model.py:leaves -n 8 --plot absent/a.png", "no folder")
     cli.error("run model.py:leaves -n 8 --plot a.txt", ".png")
+    cli.error("run model.py:leaves -n 8 --checkpoint c.png --plot ./c.png", "--plot names c.png")
     cli.ok("run ishigami -n 64 --second-order --history --plot a.png")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: 1 / 0)
@@ -292,8 +293,10 @@ def test_plots_are_checked_first_and_never_cost_the_result(cli, monkeypatch):
 
 def test_convergence_gives_what_python_gives(cli):
     chosen = ["saltelli", ("saltenis", designs.Radial(resamples=2))]
-    expected = gsa.convergence(ishigami(), [16, 64], replicas=3, estimators=chosen, scheme="shift", rng=0)
-    line = "convergence ishigami --sizes 16,64 --replicas 3 --scheme shift --seed 0"
+    expected = gsa.convergence(
+        ishigami(), [16, 64], replicas=3, estimators=chosen, replication="shift", rng=0
+    )
+    line = "convergence ishigami --sizes 16,64 --replicas 3 --replication shift --seed 0"
     line += " --estimators saltelli,saltenis:radial:resamples=2"
     assert cli.json(line) == expected.to_dict()
     assert cli.ok(line).out == f"{expected}\n"
@@ -340,5 +343,5 @@ def test_ctrl_c_is_quiet_and_keeps_the_checkpoint(cli):
             time.sleep(0.05)
         os.killpg(running.pid, signal.SIGINT)
         out, err = running.communicate(timeout=60)
-    assert (running.returncode, out, err) == (130, b"", b"")
+    assert (running.returncode, out, complaints(err)) == (130, b"", [])
     assert cli.json("analyze --study c.gsa")["n"] > 0

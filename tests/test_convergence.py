@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 import gsa_fast as gsa
 from gsa_fast import testfunctions as tf
-from gsa_fast._methods.convergence.replicas import SCHEMES
+from gsa_fast._methods.convergence.replicas import REPLICATIONS
 from gsa_fast._methods.convergence.result import equal_cost_ratios
 from gsa_fast._methods.sobol.estimators import ESTIMATORS
 from gsa_fast.designs import Couples, Radial, Successive, Symmetric, Winding
@@ -27,25 +27,29 @@ def seeds(count):
     return np.random.default_rng(7).integers(2**53, size=count).tolist()
 
 
-def naive_points(scheme, n, replica, seed):
+def naive_points(replication, n, replica, seed):
     plain, rng = qmc.Sobol(18, scramble=False).random(512)[1:], np.random.default_rng(seed)
-    if scheme == "shift":
+    if replication == "shift":
         return (plain[:n, :6] + np.tile((rng.integers(2**51, size=3) + 0.5) / 2**51, 2)) % 1
     return (
-        plain[replica * n : (replica + 1) * n, :6] if scheme == "rows" else plain[:n, rng.permutation(18)[:6]]
+        plain[replica * n : (replica + 1) * n, :6]
+        if replication == "rows"
+        else plain[:n, rng.permutation(18)[:6]]
     )
 
 
-@pytest.mark.parametrize("scheme", ["shift", "rows", "columns"])
-def test_the_papers_replicas_equal_a_naive_twin(scheme):
+@pytest.mark.parametrize("replication", ["shift", "rows", "columns"])
+def test_the_papers_replicas_equal_a_naive_twin(replication):
     def error(points):
         a, b = np.split(points, 2, axis=1)
         steps = np.array([alternating(np.where(np.arange(3) == i, b, a)) - alternating(a) for i in range(3)])
         return abs(np.mean(steps**2, axis=1) / 2 / alternating(a).var() - K.total_order).mean()
 
-    result = gsa.convergence(K, [128, 16], replicas=3, estimators="saltenis", scheme=scheme, **QUICK)
+    result = gsa.convergence(
+        K, [128, 16], replicas=3, estimators="saltenis", replication=replication, **QUICK
+    )
     errors = [
-        [error(naive_points(scheme, n, *replica)) for replica in enumerate(seeds(3))] for n in (128, 16)
+        [error(naive_points(replication, n, *replica)) for replica in enumerate(seeds(3))] for n in (128, 16)
     ]
     assert_allclose(result.total_order_error, [np.mean(errors, axis=1)], rtol=1e-9)
     assert_allclose(result.to_dict()["total_order_error_se"], [np.std(errors, axis=1, ddof=1) / 3**0.5])
@@ -53,9 +57,9 @@ def test_the_papers_replicas_equal_a_naive_twin(scheme):
     assert np.isnan(result.first_order_error).all()
 
 
-@pytest.mark.parametrize(("scheme", "sampler"), [("scramble", "sobol"), ("random", "random")])
-def test_other_replicas_are_plain_studies(scheme, sampler):
-    result = gsa.convergence(K, [64, 512], replicas=3, scheme=scheme, **QUICK)
+@pytest.mark.parametrize(("replication", "sampler"), [("scramble", "sobol"), ("random", "random")])
+def test_other_replicas_are_plain_studies(replication, sampler):
+    result = gsa.convergence(K, [64, 512], replicas=3, replication=replication, **QUICK)
     for column, n in enumerate(result.sizes):
         studies = [gsa.sobol(K.model, K.problem, n, sampler=sampler, rng=seed) for seed in seeds(3)]
         for name in ("first_order", "total_order"):
@@ -63,25 +67,27 @@ def test_other_replicas_are_plain_studies(scheme, sampler):
             assert getattr(result, f"{name}_error")[0, column] == pytest.approx(error, rel=1e-9)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("replication", REPLICATIONS)
 @pytest.mark.compiled
-def test_every_method_converges_under_every_scheme(scheme):
+def test_every_method_converges_under_every_scheme(replication):
     designs = Winding(), Winding(one_trajectory=True), Couples(), Successive()
     methods = [*ESTIMATORS, *(("saltenis", design) for design in designs)]
     result = gsa.convergence(
-        tf.b_function(4), [64, 16384], replicas=3, estimators=methods, scheme=scheme, **QUICK
+        tf.b_function(4), [64, 16384], replicas=3, estimators=methods, replication=replication, **QUICK
     )
     assert (result.total_order_error[:, 1] < np.minimum(0.03, result.total_order_error[:, 0] / 3)).all()
     assert np.nanmax(result.first_order_error[:, 1]) < 0.02
 
 
-@pytest.mark.parametrize("scheme", ["shift", "rows", "columns"])
-def test_a_model_of_ones_own_in_other_processes(scheme):
+@pytest.mark.parametrize("replication", ["shift", "rows", "columns"])
+def test_a_model_of_ones_own_in_other_processes(replication):
     own = tf.TestFunction(
         "mine", lambda x: np.cumprod(-x, axis=1).sum(axis=1), K.problem, None, K.total_order
     )
-    result = gsa.convergence(own, [32, 256], replicas=2, scheme=scheme, rng=7, vectorized=True, workers=2)
-    compiled = gsa.convergence(K, [32, 256], replicas=2, scheme=scheme, **QUICK)
+    result = gsa.convergence(
+        own, [32, 256], replicas=2, replication=replication, rng=7, vectorized=True, workers=2
+    )
+    compiled = gsa.convergence(K, [32, 256], replicas=2, replication=replication, **QUICK)
     assert_allclose(result.total_order_error, compiled.total_order_error, rtol=1e-9)
     assert np.isnan(result.first_order_error).all()
 
@@ -100,14 +106,16 @@ def test_equal_cost_ratios():
 def test_saltellis_conclusions_on_the_k_function():
     designs = Radial(on="B"), Winding(), Radial(2)
     methods = ["saltenis", "sobol2007", *(("saltenis", design) for design in designs)]
-    result = gsa.convergence(tf.k_function(), [128, 512, 2048], estimators=methods, scheme="rows", **QUICK)
+    result = gsa.convergence(
+        tf.k_function(), [128, 512, 2048], estimators=methods, replication="rows", **QUICK
+    )
     assert (result.relative_error()[1:] > 1.2).all()
 
 
 @pytest.mark.compiled
 def test_the_asymmetric_design_beats_more_matrices():
     methods = ["saltenis", ("saltenis", Symmetric(2)), ("saltenis", Symmetric(3)), "owen"]
-    result = gsa.convergence(tf.a2(), [64, 256, 1024], estimators=methods, scheme="columns", **QUICK)
+    result = gsa.convergence(tf.a2(), [64, 256, 1024], estimators=methods, replication="columns", **QUICK)
     assert (np.diff(result.relative_error()) > 0.2).all()
 
 
@@ -165,7 +173,7 @@ def test_troubles_are_reported():
         ({"sizes": [2**41]}, ValueError, "the sequence has"),
         ({"replicas": 0}, ValueError, "replicas"),
         ({"replicas": 10**9}, ValueError, "the limit is"),
-        ({"scheme": "shifts"}, ValueError, "Did you mean 'shift'"),
+        ({"replication": "shifts"}, ValueError, "Did you mean 'shift'"),
         ({"estimators": []}, ValueError, "estimators is empty"),
         ({"estimators": ["owen", "owen"]}, ValueError, "more than once"),
         ({"estimators": Winding()}, TypeError, r"\(name, design\) pair"),

@@ -279,11 +279,19 @@ def test_inputs_and_outputs_are_analysed_apart_in_blocks_of_any_size(monkeypatch
     assert gsa.given_data(x, y, **options).to_dict() == found.to_dict()
 
 
+def test_an_option_that_a_measure_lacks_is_noted():
+    x = np.random.default_rng(0).random((200, 2))
+    notes = gsa.given_data(x, x[:, 0], measures="delta", moment=2, harmonics=5, rng=0).notes
+    assert [note.split()[0] for note in notes] == ["moment=2", "harmonics=5"]
+    assert gsa.given_data(x, x[:, 0], harmonics=5, rng=0).notes == ()
+
+
 def test_no_bit_depends_on_workers():
     x, y = awkward(100_000, 0)  # enough rows for every stage to use threads
     one, two = (gsa.given_data(x, y, measures=ALL, rng=0, workers=workers) for workers in (1, 2))
     assert one.to_dict() == two.to_dict()
-    assert (gsa.cusunoro(x, y, workers=1).curves == gsa.cusunoro(x, y, workers=2).curves).all()
+    assert (gsa.cusunoro(x, y, workers=1).curves == gsa.cusunoro(x, y, workers=-1).curves).all()
+    assert gsa.given_data(x, y, measures=ALL, rng=0, workers=-1).to_dict() == one.to_dict()
 
 
 def test_the_seed_moves_floors_alone_and_repeats_the_run():

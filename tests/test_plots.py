@@ -60,6 +60,13 @@ def texts(items):
     return [item.get_text() for item in items]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_screening_without_active_factors_says_so():
+    found = gsa.screen(lambda x: x.sum(axis=1), gsa.Problem.unit(64), threshold=0.5, vectorized=True, rng=0)
+    assert found.active == ()
+    assert texts(drawn(found.plot()).texts) == ["no factor is active"]
+
+
 def test_indices(single):
     ax, order = drawn(single.plot()), [1, 0, 2]
     assert texts(ax.get_yticklabels()) == [LABELS[j] for j in order]

@@ -129,9 +129,9 @@ def test_a_large_subset_takes_one_run_and_says_so():
 def test_ranking():
     f = tf.ishigami()
     result = gsa.subset_indices(f.model, f.problem, 4096, [["x3"], ["x2"], ["x1"]], rng=0, workers=1)
-    assert (result.ranking(), result.ranking("closed")) == (("x1", "x2", "x3"), ("x2", "x1", "x3"))
+    assert (result.ranked(), result.ranked("closed")) == (("x1", "x2", "x3"), ("x2", "x1", "x3"))
     several = gsa.subset_indices(lambda x: x[:, :2] * [1, 3], UNIT, 64, [["x1"], ["x2"]], **NUMPY)
-    assert several.ranking() == ("x2", "x1")
+    assert several.ranked() == ("x2", "x1")
 
 
 @pytest.mark.parametrize(

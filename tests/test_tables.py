@@ -1,5 +1,6 @@
 """Text tables as people save them."""
 
+import itertools
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from gsa_fast._files import body, reader, text
+from gsa_fast._files.cells import decimal_sign
 from gsa_fast._files.options import TableOptions
 from gsa_fast._files.reader import read_table
 
@@ -59,6 +61,9 @@ SAME = {
     "title as wide as the table": "Dam study, north side, 2nd try\n\n" + CLEAN,
     "group names": ",inputs,outputs\n" + CLEAN,
     "units": below_header(",[m],[kg]"),
+    "one unit": below_header(",,kg"),
+    "one unit sign": below_header(",$,"),
+    "quoted blank rows": CLEAN.replace("\n", '\n""\n'),
     "units as dashes": below_header("-,-,-"),
     "blank rows": CLEAN.replace("\n", "\n \n") + ",,\n,,\n",
     "comment": below_header("# it's a 5\" pipe"),
@@ -103,6 +108,7 @@ def test_a_file_as_people_save_it_equals_the_clean_one(read, form):
         (",0,1\n0,4.5,5\n", ("", "0", "1"), [[0, 4.5, 5]]),
         (",y\n0,4.5\n", ("", "y"), [[0, 4.5]]),
         ("A title\n\n1 2 3\n", None, [[1, 2, 3]]),
+        ('My results\n""\n1.5,2\n3,4\n', None, [[1.5, 2], [3, 4]]),
         ("# a remark on it\n1 2\n", None, [[1, 2]]),
         ("1\t\t3\n\t5\t6\n", None, [[1, NAN, 3], [NAN, 5, 6]]),
         ('"a b" "c"\n1 2\n', ("a b", "c"), [[1, 2]]),
@@ -132,6 +138,7 @@ def test_headers_and_missing_values(read, content, names, values):
         ("a,b\nm,s\n1,2\n", "line 1.*line 2.*--header", {"header": 1}, [[1, 2]]),
         ("Title\ny\n1\n", "line 1.*line 2.*--header", {"header": 2}, [[1]]),
         ("My results\n1 2 3\n", "line 1.*--header 0", {"header": 0}, [[1, 2, 3]]),
+        ('My results\n""\n1 2\n3 4\n', "line 1.*a title.*--header 0", {"header": 0}, [[1, 2], [3, 4]]),
         ("error\n1\n", "line 1.*failed run.*--header", {"header": 1}, [[1]]),
     ],
 )
@@ -186,6 +193,15 @@ def test_a_blank_line_never_shifts_runs_silently(read):
     assert_array_equal(failed.categories(1)[0], [0, NAN, NAN, 1])
     assert_array_equal(read("\n1\n2\n\n").in_order("failed").numbers(0), [NAN, 1, 2, NAN])
     assert read("1\n2\n\n").in_order().numbers(0).tolist() == [1, 2]
+
+
+def test_a_sign_under_a_lone_name_is_its_unit(read):
+    table = read("cost\n€\n1\n2\n")
+    assert (table.names, table.numbers(0).tolist()) == (("cost",), [1, 2])
+
+
+def test_the_decimal_sign_is_judged_from_a_bounded_number_of_cells():
+    assert decimal_sign(itertools.cycle(["7", "1,234", "0,5"])) == ","
 
 
 def test_what_is_skipped_is_noted(read):

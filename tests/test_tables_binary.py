@@ -37,6 +37,13 @@ def workbook(tmp_path):
     return workbook
 
 
+@pytest.mark.parametrize("units", [(None, "$"), (None, "kg"), ("no.", None)])
+def test_a_lone_unit_is_no_row(workbook, units):
+    table = read_table(workbook(runs=[ROWS[0], units, *ROWS[1:]]))
+    assert table.names == ("id", "y") and "line 2 as units" in table.notes[0]
+    assert_array_equal(table.numbers(), VALUES)
+
+
 def test_the_table_is_found_in_a_workbook(workbook):
     path = workbook(notes=[["About"], ["us"]], runs=[[None, "Title"], [], *([None, *row] for row in ROWS)])
     table = read_table(path)

@@ -15,7 +15,7 @@ examples:
   gsa-fast convergence ishigami
   gsa-fast convergence b_function -k 20 --estimators saltelli,spectral,azzini --plot errors.png
   gsa-fast convergence a2 --estimators saltenis,saltenis:winding,saltenis:radial:resamples=2
-  gsa-fast convergence g_star1 --sizes 256,1024,4096 --scheme shift --format csv
+  gsa-fast convergence g_star1 --sizes 256,1024,4096 --replication shift --format csv
 """
 _FORMS = "file.py:name, where the name is that of a TestFunction"
 
@@ -29,7 +29,9 @@ def add_arguments(parser: Parser) -> None:
     help = f"from {methods.ESTIMATORS} (default: the first); NAME:DESIGN picks from {methods.DESIGNS}"
     parser.add_argument("--estimators", type=listed(), action="extend", metavar="NAME,NAME", help=help)
     help = "how the replicas differ (default: scramble)"
-    parser.add_argument("--scheme", choices=("scramble", "shift", "rows", "columns", "random"), help=help)
+    parser.add_argument(
+        "--replication", choices=("scramble", "shift", "rows", "columns", "random"), help=help
+    )
     arguments.add_execution(parser)
     arguments.add_report(parser)
 
@@ -54,7 +56,7 @@ def _method(text: str) -> Any:
 
 
 def execute(args: argparse.Namespace, console: Console) -> None:
-    report, options = Report(args, console), given(args, ("replicas", "scheme"))
+    report, options = Report(args, console), given(args, ("replicas", "replication"))
     if args.estimators:
         options["estimators"] = list(map(_method, args.estimators))
     with console.diverting():

@@ -63,8 +63,6 @@ def _options(args: argparse.Namespace, console: Console) -> dict[str, Any]:
     if args.outputs is None:
         refuse(args, ["blank_rows"], "to one table, where a blank line is always skipped")
     options = given(args, (*_SHARED, "names"))
-    if args.workers == -1:
-        del options["workers"]
     if args.cusunoro:
         refuse(args, _OF_MEASURES, "to --cusunoro")
         if args.seed is not None:

@@ -9,6 +9,8 @@ from gsa_fast._base.errors import optional
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
 
+_READ = ("study", "checkpoint", "problem", "table", "outputs")
+
 
 def check_writable(flag: str, path: str) -> None:
     """Refuse a file that could not be written, before any work is done for it."""
@@ -21,8 +23,17 @@ def check_writable(flag: str, path: str) -> None:
         raise UsageError(f"{flag} {path}: there is no permission to write it.")
 
 
-def _check_plot(path: str) -> None:
-    check_writable("--plot", path)
+def check_output(flag: str, path: str, args: argparse.Namespace) -> None:
+    """Do as `check_writable` does, and refuse to write over a study or a table that the command reads."""
+    check_writable(flag, path)
+    given = vars(args)
+    for other in (*map(given.get, _READ), *(given.get("files") or ())):
+        if isinstance(other, str) and os.path.realpath(other) == os.path.realpath(path):
+            raise UsageError(f"{flag} names {other}, which this command reads. Name another file.")
+
+
+def _check_plot(path: str, args: argparse.Namespace) -> None:
+    check_output("--plot", path, args)
     optional("matplotlib", "plot").use("agg")
     endings = optional("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
     if os.path.splitext(path)[1][1:].lower() not in endings:
@@ -35,7 +46,7 @@ class Report:
     def __init__(self, args: argparse.Namespace, console: Console) -> None:
         self._args, self._console = args, console
         if args.plot is not None:
-            _check_plot(args.plot)
+            _check_plot(args.plot, args)
         # The model's code may change the working folder.
         self._plot = args.plot and os.path.abspath(args.plot)
 

@@ -16,7 +16,7 @@ from gsa_fast._cli import arguments, methods
 from gsa_fast._cli.analyze import READING, problem_beside_tables
 from gsa_fast._cli.arguments import Parser, UsageError, flag_of, refuse, whole
 from gsa_fast._cli.console import Console
-from gsa_fast._cli.report import check_writable
+from gsa_fast._cli.report import check_output, check_writable
 
 SUMMARY = "write points for an outside simulator"
 EXAMPLES = """\
@@ -65,10 +65,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
                 f"Points are always CSV. With -o FILE, --format {args.format} is for the summary."
             )
         return
-    check_writable("-o", args.output)
-    for other in filter(None, (args.study, args.problem, *(args.files or ()))):
-        if os.path.realpath(other) == os.path.realpath(args.output):
-            raise UsageError(f"-o names {other}, which this command reads. Name another file.")
+    check_output("-o", args.output, args)
     if _has_content(args.output) and not args.overwrite:
         raise UsageError(
             f"{args.output} exists, and may hold points that are still to be run. Name another file, or "

@@ -12,7 +12,7 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
 from gsa_fast._files.cells import as_number, folded, kind_of, unmarked
 from gsa_fast._files.layout import Layout
-from gsa_fast._files.records import Record, split
+from gsa_fast._files.records import LONE_EMPTY, Record, split
 from gsa_fast._files.scan import Scan, scan
 from gsa_fast._files.table import Table, Words
 from gsa_fast._files.text import Chunk, fault
@@ -84,7 +84,8 @@ class Body:
             line, cells = record
             if line < self.layout.start:
                 continue
-            if not any(cells) or line == self.layout.units or (record.is_comment and self._is_remark(cells)):
+            blank = not any(cells) or (self.width > 1 and cells == [LONE_EMPTY])
+            if blank or line == self.layout.units or (record.is_comment and self._is_remark(cells)):
                 self.gaps.append(line)
                 self._count_unwritten(line, self.width)
             elif self.telltale is not None and cells == self.names:

@@ -6,7 +6,9 @@ import string
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 
+_MOST_JUDGED = 2**15  # cells with a point or a comma; they span whole rows of all but the widest tables
 _MISSING = re.compile(
     r'|""|'
     r"NA|na|(?i:n/a|<na>|null|[-+]?[qs]?nan[qs]?(\(\w*\))?|-?1\.#(ind|qnan|snan)\d*)"
@@ -67,13 +69,12 @@ def kind_of(cell: str) -> str:
 
 
 def decimal_sign(cells: Iterable[str]) -> str | None:
-    """Return the decimal sign that the cells prove. 1,234 proves nothing, and nor does a mixture."""
+    """Return the decimal sign that the first cells prove. 1,234 proves nothing, nor does a mixture."""
     proved = set()
-    for cell in cells:
-        if "." in cell or "," in cell:
-            point, comma = (as_number(cell, sign) is not None for sign in ".,")
-            if point != comma and kind_of(cell) == "number":
-                proved.add("." if point else ",")
+    for cell in islice((cell for cell in cells if "." in cell or "," in cell), _MOST_JUDGED):
+        point, comma = (as_number(cell, sign) is not None for sign in ".,")
+        if point != comma and kind_of(cell) == "number":
+            proved.add("." if point else ",")
     return proved.pop() if len(proved) == 1 else None
 
 

@@ -10,7 +10,8 @@ from gsa_fast._files.records import SAMPLE_LINES, Record, weights_of_widths
 from gsa_fast._files.text import fault
 
 _JUDGED = 200  # columns; those further right do not change where a table starts
-_UNIT = re.compile(r"|-|\[.*\]|\(.*\)")
+_UNIT = re.compile(r"|-|\[.*\]|\(.*\)|[kM]?[$€£¥%‰](/\w+)?|°[CF]?")
+_PHRASE = re.compile(r"[A-Z][a-z]+( [a-z]{2,})* [a-z]{4,}[.:]?")
 _ADVICE = "Give the line of the names with --header LINE, or --header 0 if there are none."
 
 
@@ -143,14 +144,24 @@ def _find_header(name: str, rows: _Rows, records: list[Record]) -> Record | None
     return None
 
 
-def find_layout(name: str, records: list[Record], header_line: int | None) -> Layout:
-    """Judge a table from its first rows that are not blank."""
+def _check_no_title(name: str, header: Record, records: list[Record]) -> None:
+    """Refuse a phrase that stands apart from the rows, and just happens to have a word for each column."""
+    text = " ".join(header.cells)
+    if header is records[0] and _PHRASE.fullmatch(text) and all(r.line != header.line + 1 for r in records):
+        reason = f"{text!r:.60} may be a title, or the names of {len(header.cells)} columns."
+        raise fault(name, header.line, f"{reason} {_ADVICE}")
+
+
+def find_layout(name: str, records: list[Record], header_line: int | None, spaced: bool = False) -> Layout:
+    """Judge a table from its first rows that are not blank. If `spaced`, spaces separate its cells."""
     if not records:
         span = f"{SAMPLE_LINES:,} lines from line {header_line or 1}"
         raise ValueError(f"{name} is empty, or has nothing in the {span}.")
     rows = _Rows(records)
     if header_line is None:
         header = _find_header(name, rows, records)
+        if header and spaced:
+            _check_no_title(name, header, records)
     elif header_line:
         if records[0].line != header_line:
             raise fault(name, header_line, f"this line is blank. {_ADVICE}")
@@ -171,7 +182,9 @@ def find_layout(name: str, records: list[Record], header_line: int | None) -> La
     below = next((record for record in records if record.line > header.line), None)
     units = None
     if below and rows.numeric and "number" not in rows.kinds[below.line]:
-        worded = len(_filled(below)) > 1 and rows.count(below, "text") > 0
+        # One word that is the whole line may come from a failed run. Units keep to their columns.
+        in_columns = len(_filled(below)) > 1 or 1 < len(rows.numeric) <= len(below.cells)
+        worded = in_columns and rows.count(below, "text") > 0
         units = below.line if worded or _is_units(below) else None
     names = Record(header.line, list(map(unmarked, header.cells)))
     above = [record for record in records if record.line < header.line]

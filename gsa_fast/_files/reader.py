@@ -7,7 +7,7 @@ from gsa_fast._files.binary import read_npy, read_sheet
 from gsa_fast._files.body import Body
 from gsa_fast._files.cells import decimal_sign, kind_of
 from gsa_fast._files.layout import find_layout
-from gsa_fast._files.options import TableOptions
+from gsa_fast._files.options import WHITESPACE, TableOptions
 from gsa_fast._files.records import SAMPLE_ROWS, Record, find_delimiter, sample, split
 from gsa_fast._files.table import Table
 from gsa_fast._files.text import LONGEST_LINE, Chunk, Path, Source, chunks, opened
@@ -54,7 +54,7 @@ def _read_text(source: Source, options: TableOptions) -> Body:
     pieces = chunks(source, options.encoding)
     delimiter, head = find_delimiter(source.name, _head(pieces, options.header or 0), options)
     first = sample(split(source.name, head, delimiter))
-    layout = find_layout(source.name, first, options.header)
+    layout = find_layout(source.name, first, options.header, spaced=delimiter == WHITESPACE)
     rows = (record for record in first if record.line >= layout.start and not record.is_comment)
     decimal = options.decimal or decimal_sign(cell for record in rows for cell in record.cells)
     body = Body(source.name, layout, decimal, os.fstat(source.stream.fileno()).st_size)

@@ -16,7 +16,7 @@ DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # in order of preference
 SAMPLE_ROWS = 200
 SAMPLE_LINES = 10_000  # counting blank lines and comments
 _UNSPLIT = ";"  # for one column, whose name may hold spaces and whose numbers may hold commas
-_LONE_EMPTY = '""'  # how pandas writes a row of one missing value; above the header, it is a blank row
+LONE_EMPTY = '""'  # how pandas writes a row of one missing value; elsewhere, it is a blank row
 _SAMPLE_CELLS = 50  # of each row
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
 _HINT = re.compile(r'"?sep=([,;|\t])"?\n', re.IGNORECASE)
@@ -72,8 +72,8 @@ def split(name: str, chunk: Chunk, delimiter: str) -> Iterator[Record]:
             except csv.Error:
                 reason = 'a quote (") opens and does not close in its cell. Remove it, or close it.'
                 raise fault(name, chunk.line + at, reason) from None
-        if text == _LONE_EMPTY:
-            cells = [_LONE_EMPTY]
+        if text == LONE_EMPTY:
+            cells = [LONE_EMPTY]
         if not text.startswith("```"):
             yield Record(chunk.line + at, list(map(str.strip, cells)))
         at += used
@@ -83,7 +83,7 @@ def sample(records: Iterable[Record]) -> list[Record]:
     """Return the first rows that are not blank, from which the form of a table is judged."""
     kept, rows = [], 0
     for record in islice(records, SAMPLE_LINES):
-        if any(record.cells) and record.cells != [_LONE_EMPTY]:
+        if any(record.cells) and record.cells != [LONE_EMPTY]:
             kept.append(record)
             if (rows := rows + (not record.is_comment)) == SAMPLE_ROWS:
                 break

@@ -173,7 +173,7 @@ def number(data: Array, start: int, point: int) -> tuple[int, np.uint64]:
         at, written, _ = _digits(data, first, _NONE)
         if at == first or written > np.uint64(_LONGEST_POWER):
             return at, DECLINED
-        power += np.int64(written) * (1 - 2 * downward)
+        power += np.int64(written) * (1 - 2 * downward)  # type: ignore[assignment]
     bits = _nearest(digits, power)
     if dropped and bits != _nearest(digits + _ONE, power):
         return at, DECLINED

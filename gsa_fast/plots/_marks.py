@@ -26,7 +26,13 @@ def series_axis(times: Any, count: int) -> tuple[Array, Array]:
 
 
 def lines(
-    ax: Any, x: Array, y: Array, names: Sequence[str], shown: Array, noise: Callable[[Any], Any] | None = None
+    ax: Any,
+    x: Array,
+    y: Array,
+    names: Sequence[str],
+    shown: Array,
+    noise: Callable[[Any], Any] | None = None,
+    noise_label: str = "noise floor",
 ) -> tuple[Any, list[Any]]:
     """Draw the rows `shown` of `y`, and name the first in a legend. Return the axes and the named lines.
 
@@ -50,7 +56,7 @@ def lines(
 
         ticks = AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
-    words = [names[row] for row in named] + ["noise floor"] * len(bands)
+    words = [names[row] for row in named] + [noise_label] * len(bands)
     _style.legend(ax, drawn + bands, words, outside=True)
     return ax, drawn
 
@@ -74,5 +80,8 @@ def name_bars(ax: Any, names: Sequence[str], shown: Array, scores: Array) -> Non
     """Name the groups of bars from the top, and say which have no score."""
     undefined = np.where(np.isnan(scores), " (undefined)", "")
     ax.set_yticks(np.arange(len(shown)), [_style.label(names[j]) + undefined[j] for j in shown])
-    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     ax.axvline(0, color=_style.GREY, linewidth=0.8)
+    if not len(shown):
+        ax.set_xlim(0, 1)
+        ax.text(0.5, 0, "no factor is active", ha="center", va="center")

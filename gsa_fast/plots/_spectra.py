@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from gsa_fast._methods.rbd.result import RbdResult
-from gsa_fast.plots import _style
+from gsa_fast.plots import _marks, _style
 
 _DEPTH = 1e-8  # the axis ends this far below the highest share, as what is lower is of no interest
-_MOST_MARKED = 40
 
 
 def spectra(
@@ -41,18 +40,16 @@ def spectra(
     if not len(drawable):
         raise ValueError("This output has no spectrum to draw. The result's notes say why.")
     shown = drawable[_style.leading(result.first_order[at][drawable], top)]
-    ax = _style.axes(ax, (7.2, 4.0))
-    harmonics, marker = np.arange(1, result.harmonics + 1), "o" * (result.harmonics <= _MOST_MARKED)
-    handles = [
-        ax.plot(harmonics, shares[j], marker=marker, markersize=4, linewidth=1.2, **_style.line_style(i))[0]
-        for i, j in enumerate(shown)
-    ]
     level = noise[shown].max()
     bottom = max(min(shares[shown].min(), level) / 2, shares[shown].max() * _DEPTH)
-    handles.append(ax.axhspan(bottom, max(level, bottom), color=_style.GREY, alpha=0.25, linewidth=0))
+
+    def band(ax: Any) -> Any:
+        return ax.axhspan(bottom, max(level, bottom), color=_style.GREY, alpha=0.25, linewidth=0)
+
+    harmonics = np.arange(1, result.harmonics + 1)
+    ax, _ = _marks.lines(ax, harmonics, shares, result.names, shown, band, "mean noise")
     ax.set(yscale="log", xlabel="harmonic", ylabel="share of the variance")
     ax.set_ylim(bottom, shares[shown].max() * 2)
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    _style.legend(ax, handles, [*(result.names[j] for j in shown), "mean noise"], outside=True)
     _style.title(ax, "spectra", _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
     return ax

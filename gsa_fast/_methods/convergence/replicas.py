@@ -14,7 +14,7 @@ from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
 from gsa_fast._problem.problem import Problem
 
 # The sampler behind each way.
-SCHEMES = {
+REPLICATIONS = {
     "scramble": "sobol",
     "shift": "unscrambled",
     "rows": "unscrambled",
@@ -48,17 +48,17 @@ def _other_columns(plan: Plan, seed: int, stop: int) -> Generator:
     return source._replace(directions=source.directions[columns], near=source.near[columns])
 
 
-def replica_plan(problem: Problem, options: Options, scheme: str, seed: int, skipped: int) -> SobolPlan:
+def replica_plan(problem: Problem, options: Options, replication: str, seed: int, skipped: int) -> SobolPlan:
     """Return the plan of one replica. `skipped` counts the rows of earlier replicas, for "rows"."""
     plan = make_plan(problem, options, seed)
-    changes: dict[str, Any] = {"recipe": partial(replica_plan, problem, options, scheme, seed, skipped)}
-    if scheme == "shift":
+    changes: dict[str, Any] = {"recipe": partial(replica_plan, problem, options, replication, seed, skipped)}
+    if replication == "shift":
         # The last bit is set, so that no shifted point is 0, where a normal input would be infinite.
         shifts = (np.random.default_rng(seed).integers(2**51, size=len(problem.names)) + 0.5) / 2**51
         changes["make_source"] = partial(_shifted, plan, shifts[plan.inputs])
         changes |= {"fill": fill_shifted, "summer": partial(_unshifted_summer, plan)}
-    elif scheme == "rows":
+    elif replication == "rows":
         changes["make_source"] = partial(_later_rows, plan, skipped)
-    elif scheme == "columns":
+    elif replication == "columns":
         changes["make_source"] = partial(_other_columns, plan, seed)
     return replace(plan, **changes)

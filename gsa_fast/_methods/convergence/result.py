@@ -53,7 +53,7 @@ class ConvergenceResult:
         The model runs of one replica.
     total_order_error, first_order_error : ndarray, shape (methods, sizes)
         NaN where the estimator, or the function, has no such index.
-    function, scheme : str
+    function, replication : str
     replicas : int
     seed : int
         As `rng`, it repeats the experiment.
@@ -66,7 +66,7 @@ class ConvergenceResult:
     n_runs: Array
     _errors: Array  # [order, method, size, replica]
     function: str
-    scheme: str
+    replication: str
     seed: int
     notes: tuple[str, ...]
 
@@ -109,7 +109,7 @@ class ConvergenceResult:
         return labels, {name: grid.ravel() for name, grid in self._grids().items()}
 
     def _facts(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("function", "scheme", "replicas", "seed")}
+        return {name: getattr(self, name) for name in ("function", "replication", "replicas", "seed")}
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as lists and numbers that JSON can hold, with None for NaN.
@@ -155,7 +155,7 @@ class ConvergenceResult:
         shown = {"": cells} | ({"Relative to the first method, at equal cost": ratios} if ratios[1:] else {})
         title = (
             f"Mean absolute error on {self.function} "
-            f"(replicas = {self.replicas:,}, {self.scheme}, seed {self.seed})"
+            f"(replicas = {self.replicas:,}, {self.replication}, seed {self.seed})"
         )
         parts = [tables.Table(key, list(map(list, zip(*by, strict=True))), "") for key, by in shown.items()]
         return title, parts, [f"Note: {tables.printable(note)}" for note in self.notes if with_notes]

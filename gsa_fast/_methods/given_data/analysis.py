@@ -7,6 +7,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
 from gsa_fast._base.errors import listing
+from gsa_fast._engine.runner import checked_workers
 from gsa_fast._kernels.jit import team_size
 from gsa_fast._methods.given_data import distances, first_order
 from gsa_fast._methods.given_data.estimation import Findings, Request, estimate, uncertainties
@@ -99,7 +100,7 @@ def given_data(
         correct_bias = flag("correct_bias", correct_bias)
     if 0 < (resamples := integer("resamples", resamples, minimum=0)) < FEWEST_RESAMPLES:
         raise ValueError(f"resamples must be 0 or at least {FEWEST_RESAMPLES}, not {resamples}.")
-    seed, threads = seed_from(rng), team_size(None if workers is None else integer("workers", workers))
+    seed, threads = seed_from(rng), team_size(checked_workers(workers))
     table = read_table(x, y, names, on_failure)
     resolution = _checked_resolution(len(table.x), harmonics, classes)
     request = Request(chosen, moment, ranks, correct_bias, resolution, threads)
@@ -114,7 +115,7 @@ def given_data(
         n_dropped=table.n_dropped,
         moment=moment,
         ranks=ranks,
-        notes=_notes(table, request, found),
+        notes=_notes(table, request, found) + _idle_options(request, harmonics),
         raw=raw,
         noise_floor=floors,
         harmonics=resolution.harmonics,
@@ -163,6 +164,14 @@ def _notes(table: Table, request: Request, found: Findings) -> tuple[str, ...]:
         )
     if (by_chance := round(len(table.names) * (1 - FLOOR_LEVEL))) > 1:
         notes += (f"Among {len(table.names):,} inputs, about {by_chance:,} pass a noise floor by chance.",)
-    if request.moment > 1 and not set(request.measures).isdisjoint(distances.MEASURES):
-        notes += (f"moment={request.moment} applies to first-order indices, not to distances.",)
     return notes
+
+
+def _idle_options(request: Request, harmonics: int | None) -> tuple[str, ...]:
+    """Return a note for each option that was given, but has no part in measures that were asked for."""
+    asked, idle = set(request.measures), []
+    if request.moment > 1 and not asked.isdisjoint(distances.MEASURES):
+        idle.append(f"moment={request.moment}")
+    if harmonics is not None and asked.isdisjoint(first_order.MEASURES):
+        idle.append(f"harmonics={harmonics}")
+    return tuple(f"{option} applies to first-order indices, not to distances." for option in idle)

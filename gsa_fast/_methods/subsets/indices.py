@@ -100,7 +100,7 @@ class SubsetResult(MixedResult):
         vars(self).update({name: self._index(name) for name in _INDICES})
         vars(self).update(subsets=tuple(subsets.values()), _too_large=too_large)
 
-    def ranking(self, by: str = "total") -> tuple[str, ...]:
+    def ranked(self, by: str = "total") -> tuple[str, ...]:
         """Return the names in descending order of "total", "closed" or "interaction".
 
         Several outputs are weighted by their variances. NaN comes last.
