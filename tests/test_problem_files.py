@@ -69,6 +69,8 @@ def test_each_distribution(read, entry, expected):
         '# a remark\n[Inputs]\na = [0.5, 1]\n"b c" = { low = -2, high = 1234.5 }',
         '{"inputs": {"a": [0.5, 1], "b c": [-2, 1234.5]}}'.encode("utf-16"),
         "My study\n\nUpper Bound;Parameter;Lower_bound;Notes\n1;a;0,5;x\n;;;\n1.234,5;b c;-2;\n",
+        "name,symbol,lb,ub,type\na,beta,0.5,1,uniform\nb c,gamma,-2,1234.5,\n",
+        "name,low,high,case,distribution\na,0.5,1,normal,\nb c,-2,1234.5,,\n",
         "#,name,min,max,unit\n1,a,0.5,1,m\n2,b c,-2,1234.5,s\n",
         "name\tlow\tvalue\thigh\na\t.5\t0.7\t1\nb c\t-2\t0\t1234.5\n",
         'a      5.0D-01   1   # aligned\n"b c"  -2        1234.5\n',
@@ -78,6 +80,18 @@ def test_each_distribution(read, entry, expected):
 )
 def test_forms_that_people_write(read, content):
     assert read(content) == SIMPLE
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "expected"),
+    [
+        ("values,Probabilities", "choice,1 2,0.75 0.25", gsa.Choice([1, 2], [0.75, 0.25])),
+        ("shape,scale,loc", "weibull,2,3,5", stats.weibull_min(2, 5, 3)),
+        ("alpha,beta,lower limit,upper limit", "beta,2,3,5,7", stats.beta(2, 3, 5, 2)),
+    ],
+)
+def test_optional_parameters_under_other_words_are_not_passed_over(read, header, row, expected):
+    assert read(f"name,dist,{header}\nx,{row}\n") == gsa.Problem({"x": expected})
 
 
 def test_names_that_look_like_something_else(read):
@@ -118,6 +132,8 @@ def test_a_code_page(read):
         ("a." * 10**5 + "a = 1", "nested too deeply"),
         ("[inputs]\n" + '"a\\"".' * 99 + "a = 1", "nested too deeply"),
         ("name,low,high,distributon\nx,0,1,normal", "Did you mean 'distribution'"),
+        ("name,min,max,Type\nx,0,1,uniform\ny,1,9,Log-uniform", "line 3: column 'type'.*'distribution'"),
+        ("name,min,most likely,max\nx,0,0.2,1", "line 2.*give its name as 'distribution'"),
         ("name,lower,upper,dist\nx,0,1,norm", r"line 2.*normal takes \(mean, sd\)"),
         ("name,dist,loc,scale\nx,scipy.stats.norm,5,1", "line 2.*only in a TOML"),
         ("name,low,high\nx,0,5,1,5", "line 2: this row has 5 cells"),

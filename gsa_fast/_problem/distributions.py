@@ -144,6 +144,11 @@ PARAMETERS = tuple(dict.fromkeys(key for signature in _SIGNATURES.values() for k
 LISTS = ("values", "weights")
 
 
+def family_named(word: str) -> str | None:
+    """Return the distribution that a word names, if any."""
+    return _SPELLINGS.get("".join(filter(str.isalnum, word.lower())))
+
+
 def number(what: str, value: Any, finite: bool = True) -> float:
     """Return a parameter as a float."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
@@ -195,8 +200,7 @@ def _specification(stated: Any, parameters: Mapping[str, Any]) -> Any:
     word = (stated or next((_IMPLIED[key] for key in parameters if key in _IMPLIED), "uniform")).strip()
     if word.lower().startswith(_SCIPY):
         return _from_scipy(word.lower(), parameters)
-    family = _SPELLINGS.get("".join(filter(str.isalnum, word.lower())))
-    if family is None:
+    if (family := family_named(word)) is None:
         raise ValueError(
             f"there is no distribution {word!r}.{suggestion(word, _FAMILIES)} "
             f"Use one of {', '.join(_FAMILIES)}, or scipy.stats.NAME."

@@ -14,7 +14,7 @@ from gsa_fast._files.cells import as_number, decimal_sign, folded, kind_of, unma
 from gsa_fast._files.options import TableOptions
 from gsa_fast._files.records import DELIMITERS, Record, sample, split
 from gsa_fast._files.text import Chunk, Source, fault
-from gsa_fast._problem.distributions import LISTS, PARAMETERS, named_marginal
+from gsa_fast._problem.distributions import LISTS, PARAMETERS, family_named, named_marginal
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.salib import MEANINGS, Parsed, groups_from_labels, salib_marginal
 
@@ -25,10 +25,12 @@ _OTHER_SPELLINGS = {
     "name": ("names", "input", "input name", "parameter", "parameter name", "variable", "factor"),
     "distribution": ("dist", "dists", "distributions"),
     "group": ("groups",),
-    "low": ("lower", "lower bound", "min", "minimum"),
-    "high": ("upper", "upper bound", "max", "maximum"),
+    "low": ("lower", "lower bound", "lower limit", "lb", "min", "minimum"),
+    "high": ("upper", "upper bound", "upper limit", "ub", "max", "maximum"),
     "sd": ("std", "stdev", "std dev", "standard deviation"),
-    "mode": ("peak",),
+    "mode": ("peak", "most likely"),
+    "location": ("loc", "shift"),
+    "weights": ("probabilities", "probability", "probs"),
     "unit": ("units",),
 }
 _KEY_OF = {spelling: key for key, spellings in _OTHER_SPELLINGS.items() for spelling in spellings}
@@ -68,6 +70,17 @@ def _items(cell: str) -> list[str]:
     return re.split(separators, cell.strip("[] "))
 
 
+def _check_uniform(keys: list[str], cells: list[str]) -> None:
+    """Refuse to take bounds as uniform where a column that we pass over names another distribution."""
+    for key, cell in zip(keys, cells, strict=False):
+        # Beta and gamma may be symbols, and as distributions they need more than bounds.
+        if key not in _COLUMNS and family_named(cell) not in (None, "uniform", "beta", "gamma"):
+            raise ValueError(
+                f"column {key!r} holds {cell!r}. If it states distributions, name it 'distribution'. "
+                "If not, add a column of that name, which may be empty."
+            )
+
+
 def _named_row(keys: list[str], decimal: str | None, cells: list[str]) -> Row:
     if any(cells[len(keys) :]):
         raise ValueError(f"this row has {len(cells)} cells, but the header has {len(keys)}.")
@@ -87,6 +100,8 @@ def _named_row(keys: list[str], decimal: str | None, cells: list[str]) -> Row:
             parameters[key] = [_number(f"each of the {what}", item, decimal) for item in _items(cell)]
         elif cell not in ("-", "NA", "n/a", "N/A"):
             parameters[key] = _number(what, cell, decimal)
+    if "distribution" not in keys and "low" in parameters:
+        _check_uniform(keys, cells)
     # A sheet of bounds often has each input's usual value beside them.
     if {"low", "high"} <= parameters.keys() and folded(distribution or "") not in ("fixed", "constant"):
         parameters.pop("value", None)
