@@ -275,10 +275,10 @@ def test_a_write_that_the_system_cuts_short(script, tmp_path):
 KILLED = """
 import os, sys, time, warnings
 import gsa_fast as gsa
-from gsa_fast._engine import runner, study
+from gsa_fast._engine import checkpoints, runner
 
 # Save after every piece, and keep the pieces short, so that many kills land in a save.
-study._SAVE_SECONDS, study._SAVE_SHARE, runner.LOCAL_SECONDS = 0, 0, 0.001
+checkpoints._SAVE_SECONDS, checkpoints._SAVE_SHARE, runner.LOCAL_SECONDS = 0, 0, 0.001
 
 def model(x):
     time.sleep(2e-5)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Collection
 from typing import Any, TypeAlias
 
@@ -22,6 +23,13 @@ def integer(name: str, value: Any, minimum: int = 1) -> int:
     if value < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {value}.")
     return int(value)
+
+
+def workers(value: Any) -> int | None:
+    """Check a `workers` argument. As in SciPy, -1 means every core."""
+    if isinstance(value, numbers.Integral) and value == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return None if value is None else integer("workers", value)
 
 
 def shape(name: str, value: Any) -> tuple[int, ...]:

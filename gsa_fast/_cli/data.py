@@ -47,7 +47,10 @@ def add_arguments(parser: Parser) -> None:
     group.add_argument("--harmonics", type=whole(1), metavar="N", help="of cosi and easi")
     group.add_argument("--classes", type=whole(2), metavar="N", help="of an input, for the other measures")
     help = "default: yes, which suits any sample; random is the usual correction for random samples"
-    group.add_argument("--correct-bias", choices=_BIAS, help=help)
+    group.add_argument("--correct-bias", nargs="?", const="yes", choices=_BIAS, help=help)
+    group.add_argument(
+        "--no-correct-bias", dest="correct_bias", action="store_const", const="no", help="the same as no"
+    )
     group = parser.add_argument_group("curves")
     add_switch(group, "--cusunoro", "in place of measures: where in its range each input matters")
     group.add_argument("--points", type=whole(3), metavar="N", help="of each curve (default: 1025)")

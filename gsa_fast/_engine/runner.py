@@ -24,13 +24,6 @@ _IN_FLIGHT_PER_WORKER = 2
 _MOST_TASK_VALUES = 2**28
 
 
-def checked_workers(workers: Any) -> int | None:
-    """Check a `workers` argument. As in SciPy, -1 means every core."""
-    if isinstance(workers, int) and workers == -1:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return None if workers is None else checks.integer("workers", workers)
-
-
 def _borrow(executor: Any) -> tuple[futures.Executor, Callable[[], int]]:
     """Return the user's executor in the standard form, and a way to count its workers."""
     if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):  # a Dask client, which may grow
@@ -91,7 +84,7 @@ class Runner:
         progress: bool | None,
     ) -> None:
         self.progress = Progress(progress)
-        workers = checked_workers(workers)
+        workers = checks.workers(workers)
         self._executor: futures.Executor | None
         self._executor, self._count_workers = (None, lambda: 1) if executor is None else _borrow(executor)
         self._model = adapt(model, vectorized, problem)

@@ -92,7 +92,7 @@ class SobolSequence:
         out = np.empty((stop - start, self.d))
         source, steps = self._generator(stop)
         size = max(16, _TASK_VALUES // self.d)
-        workers = None if workers is None else checks.integer("workers", workers)
+        workers = checks.workers(workers)
         threads = team_size(workers if len(out) > size else 1)
         words = np.empty((threads, len(source.near) + 32), np.uint64)  # padded apart by a few cache lines
         for at in range(0, len(out), size * _LAUNCH_TASKS):

@@ -3,9 +3,8 @@
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -14,6 +13,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._engine import storage
+from gsa_fast._engine.checkpoints import Identity, file_mark, saving
 from gsa_fast._engine.ledger import Ledger
 from gsa_fast._engine.models.command import OutOfStepError
 from gsa_fast._engine.plan import Plan
@@ -24,8 +24,6 @@ from gsa_fast._problem.problem import Problem, checked_problem
 FilePath: TypeAlias = str | os.PathLike[str]
 
 MOST_ARRAY_VALUES = 2**30  # 8.6 GB, for the points of one `ask` and for kept outputs
-_SAVE_SECONDS = 1.0
-_SAVE_SHARE = 20  # saving takes at most one part in this many of the time
 _HOPELESS_BLOCKS = 256
 
 
@@ -44,11 +42,6 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if received:
             handler(*received[0])
-
-
-def _mark(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 class Study:
@@ -197,31 +190,14 @@ class Study:
                 ledger.recent.add(ids, marks)
                 ledger.note(failure)
 
-    def _identity(self) -> dict[str, Any]:
-        return {
-            "method": self._METHOD,
-            "options": self._options,
-            "seed": self._seed,
-            "problem": self._problem._describe(),
-        }
+    def _identity(self) -> Identity:
+        return Identity(self._METHOD, self._options, self._seed, self._problem)
 
     def _read(self, file: storage.StudyFile, any_seed: bool = False) -> tuple[int, Ledger]:
         """Return the seed and the ledger in a file, if it holds this study."""
-        header = file.header
-        if header["method"] != self._METHOD:
-            raise file.refusal(f"holds a study by another method ({header['method']!s:.40})")
-        if difference := self._problem._difference(Problem._restore(header["problem"])):
-            raise file.refusal(f"holds a study of another problem: {difference}")
-        for name, value in self._options.items():
-            # Until a run fails, the sums are the same whether or not failures are to be dropped.
-            if header["options"][name] != value and (name, value) != ("on_failure", "drop"):
-                raise file.refusal(
-                    f"holds a study with other options: {name}={header['options'][name]!r}, not {value!r}"
-                )
-        if header["seed"] != self._seed and not any_seed:
-            raise file.refusal(f"holds a study with another seed: rng={header['seed']!r}, not {self._seed}")
-        seed = checks.integer("seed", header["seed"], minimum=0)
-        return seed, file.restore(self._new_ledger(seed), self._most_blocks)
+        mine, stored = self._identity(), Identity.of(file)
+        (mine._replace(seed=stored.seed) if any_seed else mine).check(stored, file)
+        return stored.seed, file.restore(self._new_ledger(stored.seed), self._most_blocks)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the study to a file, for `gsa_fast.load`.
@@ -235,7 +211,7 @@ class Study:
                 not overwrite
                 and path.exists()
                 and path.stat().st_size
-                and self._files.get(path) != _mark(path)
+                and self._files.get(path) != file_mark(path)
             ):
                 try:
                     with storage.reading(path) as file:
@@ -249,8 +225,8 @@ class Study:
     def _write(self, path: Path) -> None:
         if path not in self._files:
             storage.clear_partial(path)
-        storage.write(path, self._identity(), self._ledger)
-        self._files[path] = _mark(path)
+        storage.write(path, self._identity().describe(), self._ledger)
+        self._files[path] = file_mark(path)
 
     def _resume(self, path: Path) -> None:
         """Go on from whichever of the file and this study includes the other."""
@@ -263,33 +239,13 @@ class Study:
             elif not mine.includes(stored):
                 raise file.refusal("and this study each hold runs that the other lacks")
 
-    @contextmanager
-    def _checkpointing(self, checkpoint: FilePath | None) -> Iterator[Callable[[], None]]:
-        """Resume from a file if it exists. Give a function that saves when it is due, and save at the end."""
+    def _checkpointing(self, checkpoint: FilePath | None) -> AbstractContextManager[Callable[[], None]]:
+        """Resume from a file if it exists, and return the context in which the study is saved there."""
         if checkpoint is None:
-            yield lambda: None
-            return
-        path, due = Path(checkpoint).absolute(), 0.0
-
-        def save_if_due() -> None:
-            nonlocal due
-            if (began := time.monotonic()) >= due:
-                self._write(path)
-                due = time.monotonic() + max(_SAVE_SECONDS, _SAVE_SHARE * (time.monotonic() - began))
-
-        if path.exists():
+            return nullcontext(lambda: None)
+        if (path := Path(checkpoint).absolute()).exists():
             self._resume(path)
-        save_if_due()  # a path that cannot be written fails now, not after an hour
-        try:
-            yield save_if_due
-        except BaseException as error:
-            try:
-                self._write(path)
-            except OSError as unsaved:
-                if str(unsaved) != str(error):
-                    error.add_note(str(unsaved))
-            raise
-        self._write(path)
+        return saving(lambda: self._write(path))
 
     def _run(
         self, model: Any, stages: Callable[[], Iterable[int]], n: int, checkpoint: FilePath | None, **how: Any
@@ -329,11 +285,8 @@ def load_study(path: FilePath, problem: Problem | None, methods: Callable[[str],
     path = Path(path)
     problem = None if problem is None else checked_problem(problem)
     with storage.reading(path) as file:
-        header = file.header
-        stored = Problem._restore(header["problem"])
-        seed = checks.integer("seed", header["seed"], minimum=0)
-        if problem is not None and (difference := problem._difference(stored)):
-            raise file.refusal(f"holds a study of another problem: {difference}")
-        study = methods(header["method"])._from_options(problem or stored, header["options"], seed)
+        stored = Identity.of(file)
+        stored._replace(problem=problem or stored.problem).check(stored, file)
+        study = methods(stored.method)._from_options(problem or stored.problem, stored.options, stored.seed)
         file.restore(study._ledger, study._most_blocks)
         return study

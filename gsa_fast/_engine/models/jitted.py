@@ -2,7 +2,6 @@
 
 import random
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -51,7 +50,8 @@ class JittedModel(CompiledModel):
 
     def _from_python(self, x: Array) -> Any:
         """Call the model on a copy, in the layout that the kernel gives it."""
-        return self.function(x.copy("C" if self._row_major else "F"))
+        with self.guard():
+            return self.function(x.copy("C" if self._row_major else "F"))
 
     def granule(self, route: Route, start: int, n_outputs: int = 1) -> int:
         return tile_at(start, min(self._width, tile_limit(route, n_outputs)))
@@ -93,9 +93,8 @@ class JittedModel(CompiledModel):
         """Learn the output's shape from one extra call. None leaves a model that fails here to `fallback`."""
         points = self._first_points(request)
         try:
-            with self.guard():
-                began = time.perf_counter()
-                value = output_array(self._from_python(points))
+            began = time.perf_counter()
+            value = output_array(self._from_python(points))
         except Exception:
             return None
         if time.perf_counter() - began < _QUICK_SECONDS and (error := self._index_error(points)):
@@ -108,8 +107,7 @@ class JittedModel(CompiledModel):
         """Run the model in the interpreter, which checks the indices that compiled code does not."""
         states = random.getstate(), np.random.get_state()  # noqa: NPY002 - compiled code has states of its own
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with self.guard(), np.errstate(all="ignore"):
                 self.function.py_func(points.copy())
         except IndexError as error:
             if "out of bounds" in str(error):
@@ -126,8 +124,7 @@ class JittedModel(CompiledModel):
         # A kernel sees only that the model raised. The same point, given from Python, shows what.
         points, began = point[None] if self._vectorized else point, time.perf_counter()
         try:
-            with self.guard():
-                self._from_python(points)
+            self._from_python(points)
         except Exception as error:
             return error
         quick = self._vectorized or time.perf_counter() - began < _QUICK_SECONDS

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, NumbaPerformanceWarning
 from numba.extending import overload
 
@@ -85,7 +86,7 @@ class Code(NamedTuple):
 def _compile(model: Any, vectorized: bool) -> Code | None:
     """Compile a model for the kernel, or return None if only Python can call it."""
     layouts = (True, False) if may_depend_on_layout(model) else (False, True)
-    with warnings.catch_warnings():
+    with global_compiler_lock, warnings.catch_warnings():  # the filters are global, so one thread at a time
         warnings.simplefilter("ignore", NumbaPerformanceWarning)  # about slices of the tile, not the user's
         with suppress(NumbaError, RuntimeError, TypeError):  # the wrapper covers other signatures
             if not vectorized:

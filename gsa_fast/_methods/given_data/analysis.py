@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
 from gsa_fast._base.errors import listing
-from gsa_fast._engine.runner import checked_workers
 from gsa_fast._kernels.jit import team_size
 from gsa_fast._methods.given_data import distances, first_order
 from gsa_fast._methods.given_data.estimation import Findings, Request, estimate, uncertainties
@@ -100,7 +100,7 @@ def given_data(
         correct_bias = flag("correct_bias", correct_bias)
     if 0 < (resamples := integer("resamples", resamples, minimum=0)) < FEWEST_RESAMPLES:
         raise ValueError(f"resamples must be 0 or at least {FEWEST_RESAMPLES}, not {resamples}.")
-    seed, threads = seed_from(rng), team_size(checked_workers(workers))
+    seed, threads = seed_from(rng), team_size(checks.workers(workers))
     table = read_table(x, y, names, on_failure)
     resolution = _checked_resolution(len(table.x), harmonics, classes)
     request = Request(chosen, moment, ranks, correct_bias, resolution, threads)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import kolmogi
 
+from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, flag, integer
 from gsa_fast._base.errors import listing, optional
-from gsa_fast._engine.runner import checked_workers
 from gsa_fast._kernels.given_data import running_sums
 from gsa_fast._kernels.jit import team_size
 from gsa_fast._methods.given_data import sorting
@@ -120,7 +120,7 @@ def cusunoro(
     E. Plischke and E. Borgonovo, "What about totals? Alternative approaches to factor fixing", section 4.
     """
     moment, ranks, points = checked_moment(moment), flag("ranks", ranks), integer("points", points, 3)
-    threads = team_size(checked_workers(workers))
+    threads = team_size(checks.workers(workers))
     table = read_table(x, y, names, on_failure)
     (n, k), count = table.x.shape, table.y.shape[1]
     points = min(points, n + 1)

@@ -102,7 +102,7 @@ class RbdStudy(Study):
 
     def result(self) -> RbdResult:
         """Return the indices. Every run has to be in."""
-        with self._lock:
+        with self._reading:
             if self.n < self._most_blocks:
                 unasked = (self._most_blocks - self._ledger.asked) * self._ledger.plan.n_runs
                 raise ValueError(

@@ -8,7 +8,6 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._engine.ledger import Ledger
-from gsa_fast._engine.runner import checked_workers
 from gsa_fast._kernels.jit import team_size
 from gsa_fast._methods.sobol import estimators
 from gsa_fast._methods.sobol.designs import Radial, Symmetric
@@ -82,7 +81,7 @@ def sobol_from_outputs(
     options = _options(estimator, checks.flag("second_order", second_order), pair_totals)
     plan = make_plan(checked_problem(problem), options, seed=0)
     ledger = Ledger(plan, drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop")
-    threads, y, k = team_size(checked_workers(workers)), checks.real_array("y", y), len(problem._live)
+    threads, y, k = team_size(checks.workers(workers)), checks.real_array("y", y), len(problem._live)
     size, other = (2 * k + 2, k + 2) if second_order else (k + 2, 2 * k + 2)
     if y.ndim == 0 or not y.size:
         raise ValueError(f"y must have a row for each run, but has shape {y.shape}.")
