@@ -1,7 +1,7 @@
 """What each tool is asked to do. Each function sets up, and returns the call that is timed.
 
 A peer gets the model compiled and parallel (or the very NumPy function that we get), and computes no
-intervals, or the fewest resamples that it allows. Our times include intervals.
+intervals, or the fewest resamples that it allows. Our times for Sobol' indices include intervals.
 """
 
 import ctypes
@@ -181,12 +181,13 @@ def analysis_bare(w):
     return lambda: y.sum() and None
 
 
-def rbd_ours(w):
+def rbd_ours(w, intervals=False):
     model, problem = getattr(w.models, w.form), w.problem()
 
     def call():
         result = gsa.rbd_fast(model, problem, w.n, vectorized=w.form != "point", rng=0)
-        result.confidence_interval("first_order")
+        if intervals:  # a second pass, which SALib is not asked for either
+            result.confidence_interval("first_order")
         return result.first_order
 
     return call

@@ -138,7 +138,16 @@ def series(k, length=1000):
                 y[row, t] = value + times[t] * (x[row, 0] + times[t] * x[row, 1])
         return y
 
-    last = numba.njit(lambda x: point(x)[int(x[0] * 999)])
-    return SimpleNamespace(
-        point=point, parallel=parallel, bare_points=_for_peers(last, None, k)["bare_points"]
-    )
+    @numba.njit(parallel=True)
+    def bare_points(n_blocks, n_runs):
+        kept = np.empty((64, length))
+        for part in numba.prange(64):
+            x = np.full(k, 0.3)
+            for run in range(n_blocks * n_runs // 64):
+                x[0] = 0.74 + 1e-6 * run
+                y = point(x)
+                for t in range(length):
+                    kept[part, t] = y[t]
+        return kept[0, 0]
+
+    return SimpleNamespace(point=point, parallel=parallel, bare_points=bare_points)

@@ -4,7 +4,8 @@
     python -m benchmarks.peers [WORD]   # every row, or those whose label has WORD
 
 Each cell is a process of its own, so that its peak memory is its own. Its time is the best of several calls
-after a first one, which compiles. A call of over 20 s is made only once.
+after a first one, which compiles. A call of over 20 s is made only once. Two of our own calls that are
+compared take turns in one process.
 """
 
 import json
@@ -22,7 +23,7 @@ import numpy as np
 
 PEERS = {"scipy": "SciPy", "salib": "SALib", "openturns": "OpenTURNS", "jaxgsa": "jaxgsa"}
 MODULES = {"salib": "SALib"}
-TIME_LIMIT = 150
+TIME_LIMIT = 120
 MEMORY_LIMIT = 0.85 * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
 FORMS = {"point": "`@njit`, one point", "tile": "`@njit`, vectorized", "numpy": "NumPy, vectorized"}
 SIZES = [(10, 2**17), (100, 2**13), (1000, 2**10)]
@@ -82,6 +83,8 @@ def _pairs():
         _cell("sobol_ours", w | {"form": "tile"}),
         16,
     )
+    w = {"k": 100, "n": 100_001, "form": "point"}
+    yield "RBD with intervals / without", _cell("rbd_ours", w, intervals=True), _cell("rbd_ours", w), 1
     w = {"k": 10, "n": 4096}
     yield (
         "Empty kernel cache / SciPy's process",
@@ -112,28 +115,43 @@ def _pairs():
             )
 
 
-def measure_here(cell):
-    """Time one cell in this process, and print the time, the peak memory and the indices as JSON."""
+def _seconds(call):
+    began = time.perf_counter()
+    value = call()
+    return time.perf_counter() - began, value
+
+
+def _best_of(calls, seconds):
+    """Time calls in turn, so that a busy moment of the machine falls on all alike. Return each one's best."""
+    rounds, end = [], time.monotonic() + seconds
+    while len(rounds) < 2 or time.monotonic() < end:
+        rounds.append([_seconds(call)[0] for call in calls])
+    return np.min(rounds, axis=0).tolist()
+
+
+def measure_here(cell, *others):
+    """Time a cell in this process, beside any others, and print the figures as JSON."""
     from benchmarks import contenders
 
+    def prepared(cell):
+        task, workload, options = json.loads(cell)
+        return getattr(contenders, task)(contenders.Workload(**workload), **options)
+
     warnings.simplefilter("ignore")
-    task, workload, options = json.loads(cell)
-    call, times = getattr(contenders, task)(contenders.Workload(**workload), **options), []
-    while sum(times[:1]) < 20 and (len(times) < 3 or (sum(times[1:]) < 2 and len(times) < 300)):
-        began = time.perf_counter()
-        value = call()
-        times.append(time.perf_counter() - began)
-    usage = resource.getrusage(
-        resource.RUSAGE_CHILDREN if task.startswith("process") else resource.RUSAGE_SELF
-    )
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    first, value = _seconds(call := prepared(cell))
+    if first < 20:
+        call()
+    peak = resource.getrusage(
+        resource.RUSAGE_CHILDREN if "process" in cell else resource.RUSAGE_SELF
+    ).ru_maxrss
+    calls = [call, *map(prepared, others)]
+    for other in calls[1:]:
+        other()
+    seconds = _best_of(calls, 3 * len(calls)) if first < 20 or others else [first]
+    value = None if value is None else np.ravel(value)[:10].tolist()
     print(
         json.dumps(
-            {
-                "seconds": min(times),
-                "peak": peak,
-                "value": None if value is None else np.ravel(value)[:10].tolist(),
-            }
+            {"seconds": seconds, "peak": peak * (1 if sys.platform == "darwin" else 1024), "value": value}
         )
     )
 
@@ -147,9 +165,9 @@ def _resident(pid):
 
 
 @cache
-def measure(cell):
+def measure(*cells):
     """Return a cell's measurements, or the reason why there are none."""
-    command, began = [sys.executable, "-m", "benchmarks.peers", "--cell", cell], time.monotonic()
+    command, began = [sys.executable, "-m", "benchmarks.peers", "--cell", *cells], time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as child:
         while True:
             try:
@@ -161,7 +179,7 @@ def measure(cell):
                     child.kill()
                     return f"over {TIME_LIMIT} s" if late else f"over {MEMORY_LIMIT / 1e9:.0f} GB"
     if child.returncode:
-        print(cell, err[-600:], file=sys.stderr)
+        print(cells, err[-600:], file=sys.stderr)
         return "fails"
     return json.loads(out.splitlines()[-1])
 
@@ -189,7 +207,7 @@ def _peer_cell(task, peer, workload, ours):
     if isinstance(theirs := measure(_cell(f"{task}_{peer}", workload)), str):
         return theirs
     agrees = None in (theirs["value"], ours["value"]) or np.allclose(theirs["value"], ours["value"], atol=0.1)
-    ratio = theirs["seconds"] / ours["seconds"]
+    ratio = theirs["seconds"][0] / ours["seconds"][0]
     return f"{ratio:.{0 if ratio >= 20 else 1 if ratio >= 2 else 2}f}x, {_size(theirs['peak'])}" + (
         "" if agrees else " (other indices)"
     )
@@ -211,24 +229,29 @@ def main(word=""):
         f"{os.cpu_count()} cores, {platform.machine()}, Python "
         f"{platform.python_version()}, {', '.join(versions)}\n"
     )
-    _row("Study", "gsa_fast", "Over bare model", *PEERS.values())
+    _row("Study", "gsa_fast", "Bare model (ours / bare)", *PEERS.values())
     _row(*["---"] * (3 + len(PEERS)))
     for label, task, workload in AGAINST_PEERS:
         if word in label:
-            ours = measure(_cell(f"{task}_ours", workload))
-            bare = measure(_cell(f"{task}_bare", workload)) if hasattr(contenders, f"{task}_bare") else None
-            limit = f"{ours['seconds'] / bare['seconds']:.2f}x {_time(bare['seconds'])}" if bare else "-"
+            names = [name for name in (f"{task}_ours", f"{task}_bare") if hasattr(contenders, name)]
+            ours = measure(*(_cell(name, workload) for name in names))
+            own, *bare = ours["seconds"]
+            limit = f"{_time(bare[0])} ({own / bare[0]:.2f})" if bare else "-"
             peers = (_peer_cell(task, peer, workload, ours) for peer in PEERS)
-            _row(label, f"{_time(ours['seconds'])}, {_size(ours['peak'])}", limit, *peers)
+            _row(label, f"{_time(own)}, {_size(ours['peak'])}", limit, *peers)
     print()
     _row("Comparison", "Ratio", "First", "Second")
     _row(*["---"] * 4)
     for label, *cells, runs in _pairs():
         if word in label:
-            first, second = map(measure, cells)
-            sides = (f"{_time(side['seconds'])}, {_size(side['peak'])}" for side in (first, second))
-            _row(label, f"{first['seconds'] / second['seconds'] / runs:.2f}", *sides)
+            first, second = (found := measure(*cells))["seconds"]
+            _row(
+                label,
+                f"{first / second / runs:.2f}",
+                f"{_time(first)}, {_size(found['peak'])}",
+                _time(second),
+            )
 
 
 if __name__ == "__main__":
-    measure_here(sys.argv[2]) if sys.argv[1:2] == ["--cell"] else main(*sys.argv[1:])
+    measure_here(*sys.argv[2:]) if sys.argv[1:2] == ["--cell"] else main(*sys.argv[1:])

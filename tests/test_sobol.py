@@ -13,6 +13,7 @@ from scipy import stats
 
 import gsa_fast as gsa
 from gsa_fast import testfunctions
+from gsa_fast._kernels.jit import team_size
 
 ISHIGAMI = testfunctions.ishigami()
 
@@ -387,3 +388,12 @@ def test_students_quantile_is_scipys():
             assert_allclose(
                 student_quantile(degrees, probability), stats.t.ppf(probability, degrees), rtol=1e-7
             )
+
+
+@pytest.mark.compiled
+def test_base_values_made_on_threads_are_the_same():
+    problem = gsa.Problem(
+        {f"x{i}": [(2, 3), stats.norm(), stats.beta(2, 2)][i % 3 if i < 9 else 0] for i in range(150)}
+    )
+    plan = gsa.SobolStudy(problem, rng=0)._ledger.plan
+    assert_array_equal(plan.base(37, 1000, threads=team_size(None))[:, :1000], plan.base(37, 1000)[:, :1000])

@@ -65,7 +65,7 @@ class Ledger:
         """Return how workers should hand in blocks, for a study that is heading for `n` of them."""
         as_outputs = self.kept is not None or self.plan.linked
         centre, level = None if as_outputs else self.centre, batch_level(max(n, self.done.stop))
-        return Order(self.drop, self.shape, centre, level, in_order=self.centre is None)
+        return Order(self.drop, self.shape, centre, level, as_outputs, in_order=self.centre is None)
 
     def missing(self, blocks: Array) -> Array:
         """Return the ids that these unfinished blocks still need."""
@@ -112,6 +112,7 @@ class Ledger:
             return
         elif piece.y is None:
             self._commit([piece.tree.nodes], np.array([[piece.start, piece.stop]]), scattered=False)
+            self.centre = piece.centre
         elif self.plan.linked:
             self._add_linked(piece.start, piece.y)
         else:

@@ -10,13 +10,15 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.ranges import stretches
 from gsa_fast._engine.transform import Transform
+from gsa_fast._kernels.fused import make_base
 from gsa_fast._kernels.jit import Kernel
-from gsa_fast._kernels.lanes import aligned
+from gsa_fast._kernels.lanes import LANES, aligned
 from gsa_fast._kernels.walk import Route, write_points
 from gsa_fast._problem.problem import Problem
 
 MOST_SUMS = 2**24
 SLAB_VALUES = 2**20  # how many base values and outputs are held at a time
+_VALUES_FOR_THREADS = 2**18
 
 
 def padded(lanes: int) -> int:
@@ -86,11 +88,24 @@ class Plan:
         """Return how many blocks to hold at a time: a power of two."""
         return 1 << max(0, (SLAB_VALUES // (len(self.inputs) + self.n_runs * n_outputs)).bit_length() - 1)
 
-    def base(self, start: int, count: int) -> Array:
+    def base(self, start: int, count: int, threads: int = 1) -> Array:
         """Return the base values of consecutive blocks, as ``base[row, :count]``."""
-        base = aligned((len(self.inputs), padded(count)))
-        self.fill(self.source(start + count), start, count, base)
-        self.transform.apply(base, count)
+        room = aligned((len(self.inputs) + 1, padded(count)))
+        base, source, transform = room[:-1], self.source(start + count), self.transform
+        if threads > 1 and count > LANES and base.size > _VALUES_FOR_THREADS:
+            size = -(-count // (LANES * 2 * threads)) * LANES
+            stages = (
+                self.fill.address(source, 0, 0, base),
+                source,
+                transform.kernel.address(transform.tables, 0, base),
+            )
+            make_base.each(
+                -(-count // size), threads, *stages, transform.tables, start, count, size, room.ravel()
+            )
+            transform.finish(base, count)
+        else:
+            self.fill(source, start, count, base)
+            transform.apply(base, count)
         return base
 
     def run_ids(self, blocks: Array) -> Array:

@@ -21,6 +21,7 @@ from gsa_fast._kernels.jit import team_size
 from gsa_fast._problem.problem import Problem
 
 _IN_FLIGHT_PER_WORKER = 2
+_CENTRED_BLOCKS = 256
 _MOST_TASK_VALUES = 2**28
 
 
@@ -160,6 +161,18 @@ class Runner:
             stop -= stop % floor_power(size // 4)
         return backlog.take_until(stop + -stop % self._model.granule(plan.route, stop - 1))
 
+    def _centred(self, plan: Plan, backlog: _Backlog, order: Order) -> Order:
+        """Find the centre ahead of the first blocks, which spares a quick study its round of raw outputs."""
+        fresh = order.shape is None and not backlog.has_singles and backlog.gaps[0][0] == 0
+        if (
+            fresh
+            and not (order.as_outputs or order.drop)
+            and backlog.gaps[0][1] >= _CENTRED_BLOCKS
+            and (first := self._model.first_output(plan))
+        ):
+            return order._replace(shape=first[0], centre=first[1])
+        return order
+
     def _local(
         self, plan: Plan, backlog: _Backlog, order: Callable[[], Order], failures: list[Failure]
     ) -> Iterator[tuple[Task, Piece]]:
@@ -167,7 +180,7 @@ class Runner:
         pace = self._pace if plan.transform.in_python else self._model.pace or self._pace
         least = 4 * self._threads + plan.n_runs if self._threads > 1 else 1
         while backlog and not failures:
-            now = order()
+            now = self._centred(plan, backlog, order())
             task = self._next_task(
                 plan, backlog, now, max(least, pace.runs_in(LOCAL_SECONDS)), one_node=False
             )

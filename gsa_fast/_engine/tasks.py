@@ -27,6 +27,7 @@ class Order(NamedTuple):
     shape: Shape | None = None
     centre: Array | None = None
     level: int = 0  # of the largest node
+    as_outputs: bool = True  # even once there is a centre
     in_order: bool = True  # else pieces come as they finish, and a task that drags on may end early
 
 
@@ -45,6 +46,7 @@ class Piece:
     start: int
     stop: int
     shape: Shape | None
+    centre: Array | None = None  # of the sums in `tree`
     tree: SumTree = field(default_factory=SumTree)
     y: Array | None = None  # (blocks, runs, outputs)
     singles: tuple[Array, Array] | None = None  # the ids and outputs of single runs
@@ -56,7 +58,7 @@ class Piece:
 def perform(plan: Plan, model: Model, order: Order, task: Task, threads: int = 1) -> Piece:
     """Do a task. After a failed run that is not to be dropped, return what was finished before it."""
     began = time.perf_counter()
-    worker = _Worker(plan, model, order, threads, Piece(task.start, task.start, order.shape))
+    worker = _Worker(plan, model, order, threads, Piece(task.start, task.start, order.shape, order.centre))
     worker.deadline = math.inf if order.in_order else began + _MOST_SECONDS
     if task.ids is not None:
         worker.run_singles(task.ids)
@@ -123,7 +125,7 @@ class _Worker:
             tile = max(64, self.model.granule(plan.route, 2**40, n_outputs))
             size = min(size, tile) if may_fuse and start % tile else size  # to where a fused pass can start
             stop = min(stop, start - start % size + size)
-        base = plan.base(start, stop - start)
+        base = plan.base(start, stop - start, self.threads)
         how = order.drop, self.threads, n_outputs, self.deadline
         y = self._evaluate(Request(plan.route, base, stop - start, start, int(plan.linked), *how))
         if order.centre is None:

@@ -117,5 +117,9 @@ class Transform:
     def apply(self, base: Array, count: int) -> None:
         """Transform ``base[:, :count]`` in place."""
         self.kernel(self.tables, count, base)
+        self.finish(base, count)
+
+    def finish(self, base: Array, count: int) -> None:
+        """Transform the rows of ``base[:, :count]`` that `kernel` has left as they are."""
         for name, marginal, rows in self.in_python:
             base[rows, :count] = marginal.ppf(name, base[rows, :count].ravel()).reshape(len(rows), count)

@@ -114,6 +114,22 @@ def _step_tile(route: Route, first: int, stop: int, base: Array, lane: int, m: i
             x[at + np.uint64(i)] = base[row, np.uint64(lane + i)]
 
 
+@helper
+def _walk_floats(
+    route: Route, address: int, sheet: Sheet, lane: int, first: int, stop: int, x: Array
+) -> None:
+    """Do runs of one block for the commonest kind of model, with as little as can be between its calls."""
+    step, one = np.uint64(route.starts[first]), np.uint64(1)
+    values, y = sheet.base[:, lane], sheet.y[:, lane, 0]
+    for run in range(np.uint64(first), np.uint64(stop)):
+        end = np.uint64(route.starts[run + one])
+        while step < end:
+            x[route.columns[step]] = values[route.rows[step]]
+            step += one
+        ok, value = call_float(address, (x,))
+        y[run] = value if ok else np.nan
+
+
 @kernel
 def walk_points(
     route: Route, model: Callee, sheet: Sheet, span: tuple[int, int, int, int], scratch: Array
@@ -125,6 +141,9 @@ def walk_points(
     start_point(route, x)
     for lane in range(span[0], span[1]):
         step_point(route, 0, span[2], sheet.base, lane, x)
+        if model.convention == RETURNS_FLOAT and model.in_place:
+            _walk_floats(route, model.address, sheet, lane, span[2], span[3], x)
+            continue
         for run in range(span[2], span[3]):
             step_point(route, run, run + 1, sheet.base, lane, x)
             if not model.in_place:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gsa_fast._base.checks import Array, real_array
 from gsa_fast._engine.pace import Pace, floor_power
+from gsa_fast._engine.plan import Plan
 from gsa_fast._kernels.walk import Route
 
 Shape = tuple[int, ...]
@@ -31,6 +32,7 @@ class Request:
     threads: int = 1
     n_outputs: int = 1  # as far as is known
     deadline: float = math.inf  # on the clock of `time.perf_counter`; after it, no further block is begun
+    timed: bool = True  # it is large enough to tell the model's pace
 
     @property
     def n_runs(self) -> int:
@@ -68,6 +70,10 @@ class Model:
 
     def evaluate(self, request: Request) -> Outputs:
         raise NotImplementedError
+
+    def first_output(self, plan: Plan) -> tuple[Shape, Array] | None:
+        """Return the shape and values of run 0, if making it an extra time is cheap and harmless."""
+        return None
 
     def explain(self, point: Array) -> BaseException | None:
         """Return the model's own error at a point where it failed, if `evaluate` could not see it."""

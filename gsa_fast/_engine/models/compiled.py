@@ -15,7 +15,7 @@ from gsa_fast._engine.summing import as_nodes, make_adder
 from gsa_fast._engine.tree import Node, aligned_spans
 from gsa_fast._kernels import fused
 from gsa_fast._kernels.jit import Kernel
-from gsa_fast._kernels.lanes import LANES, aligned
+from gsa_fast._kernels.lanes import aligned
 from gsa_fast._kernels.sums import Leaf
 from gsa_fast._kernels.walk import Callee, Route, Sheet, walk_points, walk_spans
 
@@ -104,7 +104,7 @@ class CompiledModel(Model):
                 )
             if doubts or reports.any():
                 return self.fallback.evaluate(request)
-            self.pace.record(n_runs, time.perf_counter() - began)
+            self.pace.record(n_runs * request.timed, time.perf_counter() - began)
         made = at[0] * (request.n_runs - request.first_run)
         outputs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape, at[0], made)
         for lane, run in np.argwhere(sheet.status.T)[:1].tolist() if sheet.status.any() else ():
@@ -144,15 +144,15 @@ class CompiledModel(Model):
         self, plan: Plan, start: int, stop: int, level: int, centre: Array, threads: int
     ) -> Pass | None:
         """Run leading blocks of a range in one fused pass. None means that the range does not suit it."""
-        if plan.transform.in_python or start == 0:
+        if plan.transform.in_python:
             return None
         route, n_outputs = plan.route, len(centre)
         callee = self._callee(route)
-        tile = max(callee.width, LANES)
+        tile = max(callee.width, plan.summer(n_outputs, plan.source(stop)).leaf_size)
         stop -= (stop - start) % tile
         threads = self.pace.threads_for((stop - start) * plan.n_runs, threads)
         size = min(1 << level, max(tile, floor_power((stop - start) // (threads * _TASKS_PER_THREAD))))
-        too_large = tile * (len(plan.inputs) + plan.n_runs * n_outputs) > SLAB_VALUES
+        too_large = tile * (len(plan.inputs) + plan.n_runs * n_outputs) > 2 * SLAB_VALUES
         too_few = stop - start < tile * (4 * threads if threads > 1 else 1)
         if size < tile or start % tile or too_few or too_large or plan.n_terms * n_outputs > SLAB_VALUES // 4:
             return None

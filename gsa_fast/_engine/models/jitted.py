@@ -10,12 +10,13 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.base import Request, output_array, tile_limit
+from gsa_fast._engine.models.base import SMALLEST_TILE, Request, Shape, output_array, tile_limit
 from gsa_fast._engine.models.compiled import Binding, CompiledModel, tile_at
 from gsa_fast._engine.models.inspection import starts_threads
 from gsa_fast._engine.models.python import MANY_POINTS_HINT, ONE_POINT_HINT, PointModel, VectorizedModel
 from gsa_fast._engine.models.wrapping import compilation_of
 from gsa_fast._engine.pace import Pace, floor_power
+from gsa_fast._engine.plan import Plan
 from gsa_fast._kernels.jit import address_of
 from gsa_fast._kernels.threads import TEAM
 from gsa_fast._kernels.walk import Callee, Route, walk_tiles, write_points
@@ -71,6 +72,15 @@ class JittedModel(CompiledModel):
         if (shape := self._probe(request)) is not None:
             callee = Callee(address_of(code.compiled), code.convention, 0, code.in_place, self._width)
             self.binding, self.first_blocks = Binding(callee, shape), max(self.first_blocks, self._width)
+
+    def first_output(self, plan: Plan) -> tuple[Shape, Array] | None:
+        if self.binding is None or self.pace.runs_in(_QUICK_SECONDS) < SMALLEST_TILE:
+            return None
+        # In the tile that it will be part of, so that it has the same bits.
+        route = plan.route._replace(starts=plan.route.starts[:2])
+        outputs = self.evaluate(Request(route, plan.base(0, SMALLEST_TILE), SMALLEST_TILE, timed=False))
+        sound = outputs.shape == self.binding.shape and np.isfinite(outputs.y[0, 0]).all()
+        return (self.binding.shape, outputs.y[0, 0].copy()) if sound else None
 
     def _first_points(self, request: Request) -> Array:
         """Return the first point or, for a vectorized model, copies of it that do not make a square."""
