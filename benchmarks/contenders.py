@@ -106,7 +106,8 @@ def sobol_salib(w):
 def sobol_openturns(w):
     import openturns as ot
 
-    ot.ResourceMap.SetAsString("SobolIndicesExperiment-SamplingMethod", "QMC")
+    method = "QMC" if 2 * w.k <= 1111 else "MonteCarlo"  # its Sobol' sequence has 1111 dimensions
+    ot.ResourceMap.SetAsString("SobolIndicesExperiment-SamplingMethod", method)
     joint = ot.JointDistribution(
         [ot.Normal(0.5, 0.3) if w.normal else ot.Uniform(*b) for b in w.bounds.values()]
     )

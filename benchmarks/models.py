@@ -29,7 +29,9 @@ def g_function(k):
         return y
 
     def rows(x):
-        terms = 4 * x  # one temporary, so that the whole design of a peer still fits in memory
+        if x.size > 2**28:  # a peer's whole design, which has no room for a temporary beside it
+            return np.concatenate([rows(x[at : at + 1024]) for at in range(0, len(x), 1024)])
+        terms = 4 * x
         terms -= 2
         np.abs(terms, out=terms)
         terms += a
