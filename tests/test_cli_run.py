@@ -1,6 +1,7 @@
 """gsa-fast run and gsa-fast convergence, and what all commands share."""
 
 import csv
+import glob
 import io
 import json
 import os
@@ -329,7 +330,8 @@ def test_the_names_in_help_are_those_of_the_library():
 def test_ctrl_c_is_quiet_and_keeps_the_checkpoint(cli):
     write(
         "slow.py",
-        "import time\ndef f(x):\n    open('begun', 'w').close(), time.sleep(0.002)\n    return x[0]",
+        "import os, time\ndef f(x):\n    open(f'begun{os.getpid()}', 'w').close(), time.sleep(0.002)\n"
+        "    return x[0]",
     )
     arguments = ["run", "slow.py:f", "-p", "p.toml", "-n", "65536", "--workers", "2", "--checkpoint", "c.gsa"]
     with subprocess.Popen(
@@ -339,7 +341,7 @@ def test_ctrl_c_is_quiet_and_keeps_the_checkpoint(cli):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as running:
-        while running.poll() is None and not (os.path.exists("begun") and gsa.load("c.gsa").n):
+        while running.poll() is None and not (len(glob.glob("begun*")) == 2 and gsa.load("c.gsa").n):
             time.sleep(0.05)
         os.killpg(running.pid, signal.SIGINT)
         out, err = running.communicate(timeout=60)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -37,6 +38,11 @@ def _borrow(executor: Any) -> tuple[futures.Executor, Callable[[], int]]:
             getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0) or os.cpu_count() or 1
         ),
     )
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    """A terminal signals every process of a job, and an idle worker would answer with a traceback."""
+    signal.signal(signal.SIGINT, lambda *_: None)
 
 
 class _Backlog:
@@ -105,7 +111,9 @@ class Runner:
             import loky
 
             self._parcel.seal()
-            self._executor = loky.get_reusable_executor(self._count_workers(), timeout=60)
+            self._executor = loky.get_reusable_executor(
+                self._count_workers(), timeout=60, initializer=_leave_ctrl_c_to_the_parent
+            )
         return self
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
