@@ -57,6 +57,7 @@ def test_indices_follow_from_the_points_that_the_model_saw(k):
     np.testing.assert_allclose(result.total_order, list(map(np.mean, effects)) / y[bases].var(), rtol=1e-8)
 
 
+@pytest.mark.compiled
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(st.integers(1, 80), st.floats(8, 300), st.floats(0, 3), st.integers(0, 99))
 def test_budget_is_kept_and_no_point_is_run_twice(k, rows, decay, seed):
@@ -67,6 +68,7 @@ def test_budget_is_kept_and_no_point_is_run_twice(k, rows, decay, seed):
     assert all(n.bit_count() == 1 for n in result.n_rows.tolist())
 
 
+@pytest.mark.compiled
 def test_gain_and_coverage_on_shuffled_g():
     g = tf.sobol_g(np.random.default_rng(1).permutation(np.arange(100) ** 1.5))
     errors, covered = [], []
@@ -88,6 +90,7 @@ def test_factors_that_matter_alike_get_the_plain_design():
     np.testing.assert_allclose(result.total_order, plain.total_order, rtol=1e-10)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("seed", range(10))
 def test_a_rare_effect_is_not_starved(seed):
     # The warm-up's 32 rows miss this effect about three times in four.
@@ -97,6 +100,7 @@ def test_a_rare_effect_is_not_starved(seed):
     assert result.total_order[120] == pytest.approx(rare / (rare + 1 / 12), rel=0.25)
 
 
+@pytest.mark.compiled
 def test_same_bits_for_any_workers_and_same_indices_for_any_kind_of_model():
     def run(model, **how):
         return adaptive(model, K, BUDGET, **{"vectorized": False} | how).total_order

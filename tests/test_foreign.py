@@ -39,6 +39,7 @@ def typed(library, symbol, *extra):
     return function
 
 
+@pytest.mark.compiled
 def test_every_way_to_name_a_c_function(library, expected):
     ffi = cffi.FFI()
     ffi.cdef("double plain(int k, const double *x); double weighted(int, double *, void *);")

@@ -84,12 +84,14 @@ def test_cosi_of_table_1_in_plischke_and_borgonovo(moment, printed):
     assert (gsa.given_data(*ishigami("paper", 511), **options).raw["cosi"] == found["cosi"]).all()
 
 
+@pytest.mark.compiled
 def test_correlation_ratio_of_table_1():
     name = "correlation_ratio"
     found = gsa.given_data(*ishigami("paper", 16_383), measures=name, classes=63, correct_bias="random")
     close(found[name], [0.3111, 0.4389, -0.0038, -0.0037], 2e-4)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(("sample", "n"), [("random", 16_384), ("sobol", 16_384), ("paper", 16_383)])
 def test_ishigami(sample, n):
     x, y = ishigami(sample, n)
@@ -101,6 +103,7 @@ def test_ishigami(sample, n):
         close(found[name][:3], ISHIGAMI[name][:3], 0.03)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("sample", ["random", "sobol"])
 def test_floors_tell_x3_from_the_unused_input(sample):
     over = []
@@ -112,6 +115,7 @@ def test_floors_tell_x3_from_the_unused_input(sample):
     assert (x3 == 1).all() and (x4 <= 0.1).all()
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("output", [lambda z: z, np.exp, lambda z: np.maximum(z, 0), lambda z: z > 1])
 def test_about_one_unused_input_in_a_hundred_passes_its_floor(output):
     rng, over = np.random.default_rng(0), []
@@ -123,6 +127,7 @@ def test_about_one_unused_input_in_a_hundred_passes_its_floor(output):
     assert 0.003 < np.mean(over) < 0.025 and np.mean(over, axis=(0, 2)).max() < 0.04
 
 
+@pytest.mark.compiled
 def test_the_default_correction_suits_both_kinds_of_sample():
     def bias(sample, correct_bias):
         results = (
@@ -141,6 +146,7 @@ def test_easi_is_not_fooled_by_an_output_that_alternates_along_an_input():
     assert found.raw["easi"][0] > 0.99 and abs(found["easi"][0]) < 0.001
 
 
+@pytest.mark.compiled
 @quick
 @given(n=st.integers(20, 700), seed=seeds, moment=st.integers(1, 4), ranks=st.booleans())
 def test_first_order_twin(n, seed, moment, ranks):
@@ -195,6 +201,7 @@ def rise_without_wiggles(gaps, least):
     return np.abs(np.diff(turns + turns[:1])).sum() / 2
 
 
+@pytest.mark.compiled
 @quick
 @given(n=st.integers(20, 900), seed=seeds, digits=st.sampled_from([1, 12]))
 def test_distances_twin(n, seed, digits):
@@ -212,12 +219,14 @@ def test_distances_twin(n, seed, digits):
         close([found.raw[name][j] for name in DISTANCES], expected, 1e-12)
 
 
+@pytest.mark.compiled
 def test_delta_sees_every_mode_where_kuiper_sees_one():
     x = np.random.default_rng(0).random((20_000, 2))
     found = gsa.given_data(x, np.floor(5 * x[:, 1]) + x[:, 0] / 2, measures=DISTANCES)
     assert found["delta"][0] > 0.9 and found["kuiper"][0] < 0.25  # 1 and 0.2 in the limit
 
 
+@pytest.mark.compiled
 def test_discrete_outputs_and_a_mass_at_one_value():
     x = np.random.default_rng(0).random((50_000, 3))
     on = x[:, 0] > 0.7

@@ -107,6 +107,7 @@ def test_second_order_equals_equation_45_on_a_naive_fft(k, n, harmonics, degree,
     assert np.isnan(np.diag(result.second_order)).all()
 
 
+@pytest.mark.compiled
 def test_intervals_equal_a_naive_fit():
     """Pairs of the 3 inputs, in 3 designs, so that every curve has something off it."""
     study = gsa.RbdStudy(

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gsa_fast._base.checks import Array
 from gsa_fast._kernels.jit import helper, kernel
 
@@ -118,7 +120,7 @@ def transform_row(quantiles: Quantiles, index: int, row: Array) -> None:
     for i in range(len(row) if family > NORMAL else 0):
         u = row[i]
         if family == LOGNORMAL:
-            u = math.exp(own[0] * u)
+            u = np.exp(own[0] * u)
         elif family == LOGUNIFORM:
             u = math.exp(own[0] + own[1] * u)
         elif family == TRIANGULAR:
