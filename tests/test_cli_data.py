@@ -33,6 +33,7 @@ def expected():
     return gsa.given_data(X, Y, rng=0).to_dict()
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
@@ -62,6 +63,7 @@ def test_cusunoro_keeps_its_curves(cli):
     assert (rows[10]["factor"], float(rows[10]["u"])) == ("x2", 0.125)
 
 
+@pytest.mark.compiled
 def test_the_choice_of_columns(cli, expected):
     save("t.csv", ",id,x1,x2,x3,other,y", IDS, IDS[::-1], X, -Y, Y)
     for flags in "-c y --exclude other", "-c 6 --inputs x1,x2 --inputs x3", "--output=-1 --inputs 2-4":

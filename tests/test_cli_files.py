@@ -35,6 +35,7 @@ def expected(unit3):
     return gsa.sobol(linear, unit3, 128, vectorized=True, rng=0).to_dict()
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
@@ -130,6 +131,7 @@ def test_sample_takes_bounded_memory(cli, monkeypatch):
     assert peaks[2] < 1.5 * peaks[1]
 
 
+@pytest.mark.compiled
 def test_a_closed_pipe_is_quiet(cli):
     line = [*PROGRAM, *SAMPLE.split(), "-n", "65536"]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as running:

@@ -247,6 +247,7 @@ def test_a_table_of_counts_gives_its_exact_measures():
     close(found["kolmogorov"], np.abs(excess.cumsum(axis=1)).max(axis=1).sum(), 1e-12)
 
 
+@pytest.mark.compiled
 @quick
 @given(n=st.integers(20, 400), seed=seeds)
 def test_monotone_transforms_change_no_distance(n, seed):
@@ -260,6 +261,7 @@ def test_monotone_transforms_change_no_distance(n, seed):
     assert (found.raw["kuiper"] >= found.raw["kolmogorov"]).all()
 
 
+@pytest.mark.compiled
 @settings(quick, max_examples=10)
 @given(n=st.integers(20, 400), seed=seeds, columns=st.sampled_from([[0, 1, 2, 3, 4], [2, 4]]))
 def test_no_bit_depends_on_row_order_or_layout(n, seed, columns):
@@ -271,6 +273,7 @@ def test_no_bit_depends_on_row_order_or_layout(n, seed, columns):
     assert gsa.cusunoro(x[::-1], y[::-1]).to_dict() == gsa.cusunoro(x, y).to_dict()
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("ranks", [False, True])
 def test_inputs_and_outputs_are_analysed_apart_in_blocks_of_any_size(monkeypatch, ranks):
     x, y = awkward(300, 0)
@@ -295,6 +298,7 @@ def test_an_option_that_a_measure_lacks_is_noted():
     assert gsa.given_data(x, x[:, 0], harmonics=5, rng=0).notes == ()
 
 
+@pytest.mark.compiled
 def test_no_bit_depends_on_workers():
     x, y = awkward(100_000, 0)  # enough rows for every stage to use threads
     one, two = (gsa.given_data(x, y, measures=ALL, rng=0, workers=workers) for workers in (1, 2))
@@ -344,6 +348,7 @@ def test_800_random_rows():
     close(gsa.given_data(*linear(800))["cosi"], LINEAR["cosi"], 0.05)
 
 
+@pytest.mark.compiled
 def test_an_outlier_barely_moves_the_distances_and_is_noted():
     x, y = linear(1000)
     spoilt = np.r_[1e9, y[1:]]
@@ -355,6 +360,7 @@ def test_an_outlier_barely_moves_the_distances_and_is_noted():
     close(gsa.given_data(x, spoilt, ranks=True)["cosi"], LINEAR["cosi"], 0.05)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(("scale", "offset"), [(1, 1e8), (1e-12, 0), (1e-300, 0), (5e307, 0)])
 @pytest.mark.parametrize("moment", [1, 4])
 def test_scale_and_offset(scale, offset, moment):
@@ -365,6 +371,7 @@ def test_scale_and_offset(scale, offset, moment):
         close(moved[name], found[name], 1e-6)
 
 
+@pytest.mark.compiled
 def test_a_million_rows_in_memory_near_that_of_the_data():
     x, y = linear(10**6)
     gsa.given_data(x[:100], y[:100], measures=ALL)
@@ -378,6 +385,7 @@ def test_a_million_rows_in_memory_near_that_of_the_data():
         assert (found[name] > found.noise_floor[name]).tolist() == [True, True, False]
 
 
+@pytest.mark.compiled
 def test_intervals_cover_and_match_the_scatter():
     results = [gsa.given_data(*ishigami("random", 1024, s), resamples=20, rng=s) for s in range(40)]
     others = [gsa.given_data(*ishigami("random", 1024, s), rng=s) for s in range(200)]
@@ -391,6 +399,7 @@ def test_intervals_cover_and_match_the_scatter():
     assert (wide[0] < narrow[0]).all() and (narrow[1] < wide[1]).all()
 
 
+@pytest.mark.compiled
 @quick
 @given(n=st.integers(20, 500), seed=seeds, moment=st.integers(1, 3), points=st.sampled_from([7, 1025]))
 def test_cusunoro_twin(n, seed, moment, points):
@@ -404,6 +413,7 @@ def test_cusunoro_twin(n, seed, moment, points):
         close(found.peak[i, j], np.abs(curve).max(), 1e-12)
 
 
+@pytest.mark.compiled
 def test_cusunoro_of_ishigami():
     x, y = ishigami("sobol", 16_384)
     mean, second = gsa.cusunoro(x, y), gsa.cusunoro(x, y, moment=2)

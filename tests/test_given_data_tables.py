@@ -29,6 +29,7 @@ def _figures():
     plt.close("all")
 
 
+@pytest.mark.compiled
 def test_every_form_of_table_gives_the_same():
     expected = gsa.given_data(X, Y, names=list("abc"), rng=0).to_dict()
     records = FRAME.to_records(index=False)
@@ -46,6 +47,7 @@ def test_every_form_of_table_gives_the_same():
     assert gsa.given_data(X, Y[:, None])["delta"].shape == (1, 3)
 
 
+@pytest.mark.compiled
 def test_categories_have_no_order_and_each_is_a_class():
     rng = np.random.default_rng(0)
     code, effect = rng.integers(60, size=4000), rng.normal(size=60)
@@ -63,6 +65,7 @@ def test_categories_have_no_order_and_each_is_a_class():
     assert "Categories have no order" in gsa.cusunoro(table, y).notes[0]
 
 
+@pytest.mark.compiled
 def test_dates_flags_and_ordered_categories_are_numbers():
     rank = X[:, 1].argsort().argsort()
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(rank, unit="D")
@@ -74,11 +77,13 @@ def test_dates_flags_and_ordered_categories_are_numbers():
     assert gsa.given_data(X > 0.5, Y)["cosi"][1] == pytest.approx(0.6, abs=0.06)
 
 
+@pytest.mark.compiled
 def test_a_discrete_input_in_sorted_rows_shows_no_false_effect():
     found = gsa.given_data(np.c_[X[:, 2] > 0.5, np.maximum(X[:, 2], 0.8)][Y.argsort()], np.sort(Y), rng=0)
     assert all((found[name] <= found.noise_floor[name]).all() for name in found)
 
 
+@pytest.mark.compiled
 def test_constant_inputs_get_zero_and_constant_outputs_nan():
     x, y = (
         np.c_[X[:, :2], np.full(500, 9.81)],
@@ -96,6 +101,7 @@ def test_constant_inputs_get_zero_and_constant_outputs_nan():
     assert (curves[:3, 2] == 0).all() and np.isnan(curves[3]).all()
 
 
+@pytest.mark.compiled
 def test_a_constant_power_spoils_first_order_alone():
     y = np.where(X[:, 0] > np.median(X[:, 0]), 0.1, 0.7)
     with pytest.warns(gsa.GsaWarning, match="centred power 2 is constant"):
@@ -103,6 +109,7 @@ def test_a_constant_power_spoils_first_order_alone():
     assert np.isnan(found["cosi"]).all() and found["delta"][0] > 0.45
 
 
+@pytest.mark.compiled
 @both
 @pytest.mark.parametrize(
     "spoil",
@@ -188,6 +195,7 @@ def test_bad_options(options, words):
         gsa.given_data(X, Y, **options)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("n", [20, 21, 500])
 @pytest.mark.parametrize("finest", [False, True])
 def test_the_limits_of_resolution_work(n, finest):
@@ -202,6 +210,7 @@ def test_too_many_points_of_curves_are_refused():
         gsa.cusunoro(np.zeros((1024, 1000)), np.zeros((1024, 1000)))
 
 
+@pytest.mark.compiled
 def test_exports():
     found = gsa.given_data(FRAME, pd.DataFrame({"sum": Y, "last": X[:, 2]}), resamples=10, rng=0)
     low, high = found.confidence_interval("delta")
@@ -225,6 +234,7 @@ def test_exports_of_curves():
     assert list(gsa.cusunoro(FRAME, Y).to_pandas()) == ["a", "b", "c"]
 
 
+@pytest.mark.compiled
 def test_what_was_not_asked_for_says_how_to_get_it():
     found = gsa.given_data(X, Y)
     with pytest.raises(KeyError, match="measures argument"):
@@ -234,6 +244,7 @@ def test_what_was_not_asked_for_says_how_to_get_it():
     assert np.isnan(found.to_salib()["S1_conf"]).all()
 
 
+@pytest.mark.compiled
 @both
 def test_the_table_marks_what_is_under_its_floor(method):
     found = method(X, Y, names=["<b>", "two", "unused"], **({"rng": 0} if method is gsa.given_data else {}))
@@ -241,6 +252,7 @@ def test_the_table_marks_what_is_under_its_floor(method):
     assert "&lt;b&gt;" in found._repr_html_()
 
 
+@pytest.mark.compiled
 def test_bars_show_the_leading_inputs_and_their_floors():
     x = np.c_[np.random.default_rng(1).random((500, 297)), X]
     found = gsa.given_data(x, Y, names=[*map(str, range(298)), r"$\bad{$", "c"], rng=0)
@@ -252,6 +264,7 @@ def test_bars_show_the_leading_inputs_and_their_floors():
     assert ax.get_yticklabels()[0].get_text() == r"\$\bad{\$" and "5 leading" in ax.get_title("left")
 
 
+@pytest.mark.compiled
 def test_series_and_curves_are_lines():
     y = pd.DataFrame({"$p": X[:, 0], "q": Y})
     found, curves = gsa.given_data(X, y, resamples=10), gsa.cusunoro(X, y, names=["a", "_b", "c"])
@@ -275,6 +288,7 @@ def test_series_and_curves_are_lines():
         plots.cusunoro(found)
 
 
+@pytest.mark.compiled
 def test_the_radionuclide_example(tmp_path, capsys):
     example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "radionuclide.py"))
     example["main"](tmp_path / "dose.png")

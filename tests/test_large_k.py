@@ -11,6 +11,7 @@ from gsa_fast._kernels.sequence import TABLE_DIMENSIONS
 from gsa_fast._kernels.supercube import fill_supercube, supercube
 
 
+@pytest.mark.compiled
 def test_padded_inputs_are_estimated_exactly_as_by_random_points():
     model, problem = numba.njit(lambda x: x[30_000] + 2 * x[49_999]), gsa.Problem.unit(50_000)
     padded, random = (gsa.sobol(model, problem, 64, sampler=name, rng=0) for name in ("sobol", "random"))
@@ -21,6 +22,7 @@ def test_padded_inputs_are_estimated_exactly_as_by_random_points():
     assert [line.split()[0] for line in repr(padded).splitlines()[3:5]] == ["x50000", "x30001"]
 
 
+@pytest.mark.compiled
 def test_padding_is_uniform_independent_and_has_random_access():
     sequence = gsa.SobolSequence(TABLE_DIMENSIONS + 300, rng=0)
     x = sequence.points(0, 256)
@@ -50,6 +52,7 @@ def test_each_input_of_a_supercube_covers_its_square(first, bits):
         assert (np.sort(cells) == np.arange(2**bits)).all()
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("n", [32, 256, 4096])
 @pytest.mark.parametrize("shape", [lambda u: u, lambda u: abs(u - 0.5)])
 def test_no_two_inputs_of_a_supercube_move_in_step(n, shape):
@@ -59,6 +62,7 @@ def test_no_two_inputs_of_a_supercube_move_in_step(n, shape):
     assert abs(pairs).max() < 7
 
 
+@pytest.mark.compiled
 @settings(derandomize=True, deadline=None)
 @given(st.integers(0, 200), st.integers(1, 100))
 def test_a_supercube_has_random_access(first, count):

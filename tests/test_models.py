@@ -35,6 +35,7 @@ def either(x):
     return np.exp(x.T[0] * x.T[2]) * x.T[1] + x.T[3]
 
 
+@pytest.mark.compiled
 @every_kind
 def test_every_kind_gives_the_same_indices(compiled, vectorized):
     result = run(either, compiled, vectorized, n=8192, second_order=True)
@@ -205,6 +206,7 @@ def raises(x):
     return x.T[0] + x.T[2]
 
 
+@pytest.mark.compiled
 @every_kind
 @pytest.mark.parametrize(("model", "kind"), [(gives_nan, gsa.FailedRunError), (raises, Diverged)])
 def test_a_failed_run_stops_the_study_and_finished_blocks_stay(model, kind, compiled, vectorized):

@@ -24,6 +24,7 @@ def noted(result, words):
     return any(words in note for note in result.notes)
 
 
+@pytest.mark.compiled
 def test_twenty_of_ten_thousand():
     columns = np.random.default_rng(0).permutation(10_000)[:20]
     weights = np.sqrt(np.append(np.full(8, 0.01), np.full(6, 0.92 / 6)))
@@ -41,6 +42,7 @@ def test_twenty_of_ten_thousand():
     assert noted(found, "no effect on 1,024 further rows")
 
 
+@pytest.mark.compiled
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(st.integers(1, 300), st.data(), st.sampled_from([0, 1e-3]), st.integers(0, 99))
 def test_finds_any_subset_and_runs_no_point_twice(k, data, background, seed):
@@ -55,10 +57,12 @@ def test_finds_any_subset_and_runs_no_point_twice(k, data, background, seed):
     assert len(np.unique(np.concatenate(calls), axis=0)) == sum(map(len, calls)) == found.n_runs
 
 
+@pytest.mark.compiled
 def test_effects_that_cancel_in_a_sum_do_not_hide():
     assert screen(lambda x: x[:, 10] - x[:, 11], 500).active == ("x11", "x12")
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("seed", range(8))
 def test_the_check_recovers_rare_effects(seed):
     calls = []
@@ -72,6 +76,7 @@ def test_the_check_recovers_rare_effects(seed):
     assert len(np.unique(np.concatenate(calls), axis=0)) == found.n_runs
 
 
+@pytest.mark.compiled
 def test_many_small_effects_show_in_the_rest():
     weights = np.append(1, np.full(999, 0.01))
     exact, covered = 0.0999 / 1.0999, 0
@@ -85,6 +90,7 @@ def test_many_small_effects_show_in_the_rest():
     assert noted(found, "matter together")
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("k", [1, 5, 17, 300])
 def test_says_when_most_matter_and_costs_little_more_than_a_radial_design(k):
     found = screen(lambda x: x.sum(axis=1), k)
@@ -139,6 +145,7 @@ def test_failed_runs():
     assert found.active == ("x21", "x31")
 
 
+@pytest.mark.compiled
 def test_same_bits_for_any_workers():
     def model(x):
         return x[7] + (x[90] > 0.995) + 0.003 * x.sum()

@@ -107,6 +107,7 @@ def test_any_mix_of_asking_telling_running_and_saving(tmp_path_factory, design, 
     assert study.n_pending == 0
 
 
+@pytest.mark.compiled
 @given(st.integers(1, 3000), st.lists(st.integers(1, 3000), max_size=6), st.sampled_from([1, 3, 9]))
 def test_bits_do_not_depend_on_how_blocks_are_divided(n, cuts, width):
     results = []

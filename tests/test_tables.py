@@ -270,6 +270,7 @@ def test_a_pandas_frame_with_labels_and_gaps(tmp_path):
     assert_array_equal(table.categories(2)[0], codes)
 
 
+@pytest.mark.compiled
 def test_rows_of_wrong_lengths_cannot_make_up_for_each_other(read, monkeypatch):
     monkeypatch.setattr(reader, "_BATCH", 1)
     rows = "1,2.5\n" * 40_000

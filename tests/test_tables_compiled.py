@@ -147,6 +147,7 @@ def test_ordinary_rows_are_not_read_one_by_one(row):
     assert all(math.isnan(as_number(cell, ".") or math.nan) for cell in bulk.found.texts)
 
 
+@pytest.mark.compiled
 def test_a_large_file(path, monkeypatch):
     values = np.random.default_rng(0).normal(size=(3000, 4))
     rows = [f"{i},{'abc'[i % 3]}{i % 700}," + ",".join(map(repr, x)) for i, x in enumerate(values.tolist())]
@@ -161,6 +162,7 @@ def test_a_large_file(path, monkeypatch):
     assert outcome(path) == large
 
 
+@pytest.mark.compiled
 def test_the_first_fault_is_the_one_reported(path, monkeypatch):
     monkeypatch.setattr(reader, "_BATCH", 2**19)
     rows = "1.0000000000,2.0000000000\n" * 12_000
