@@ -5,8 +5,8 @@ import os
 import numpy as np
 import pandas as pd
 
-from gsa_fast._files.reader import read_table
-from gsa_fast._files.writer import CsvWriter
+from gsa_fast._tables.reader import read_table
+from gsa_fast._tables.writer import CsvWriter
 
 ROWS, COLUMNS = 10**6, 20
 NAMES = [f"x{i + 1}" for i in range(COLUMNS)]

@@ -13,7 +13,7 @@ if _TYPE_CHECKING:
     from gsa_fast._base.errors import GsaWarning as GsaWarning
     from gsa_fast._engine.models.command import Command as Command
     from gsa_fast._engine.models.foreign import CModel as CModel
-    from gsa_fast._engine.sequence import SobolSequence as SobolSequence
+    from gsa_fast._engine.points.sequence import SobolSequence as SobolSequence
     from gsa_fast._methods.adaptive import AdaptiveResult as AdaptiveResult
     from gsa_fast._methods.adaptive import adaptive_totals as adaptive_totals
     from gsa_fast._methods.convergence import ConvergenceResult as ConvergenceResult
@@ -60,7 +60,7 @@ _HOMES = {
     "RbdStudy": "_methods.rbd.study",
     "ScreeningResult": "_methods.screening",
     "SobolResult": "_methods.sobol.result",
-    "SobolSequence": "_engine.sequence",
+    "SobolSequence": "_engine.points.sequence",
     "SobolStudy": "_methods.sobol.study",
     "SubsetResult": "_methods.subsets",
     "adaptive_totals": "_methods.adaptive",

@@ -7,8 +7,8 @@ from scipy import stats
 
 import gsa_fast as gsa
 from gsa_fast._base.checks import key_from
-from gsa_fast._kernels.sequence import TABLE_DIMENSIONS
-from gsa_fast._kernels.supercube import fill_supercube, supercube
+from gsa_fast._engine.points.generator import TABLE_DIMENSIONS
+from gsa_fast._engine.points.supercube import fill_supercube, supercube
 
 
 @pytest.mark.compiled

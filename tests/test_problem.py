@@ -67,7 +67,7 @@ def test_new_style_distributions():
 
 
 def test_the_normal_quantile_holds_in_the_far_tails():
-    from gsa_fast._engine.transform import Transform
+    from gsa_fast._engine.points.transform import Transform
 
     u = np.concatenate([2.0 ** -np.arange(1, 53), 1 - 2.0 ** -np.arange(1, 53)])
     for dist in (stats.norm(), stats.truncnorm(-np.inf, np.inf)):

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import gsa_fast as gsa
-from gsa_fast._kernels.permutations import make_permutations
 from gsa_fast._methods.rbd.designs import arrange, covering, ideal_size
+from gsa_fast._methods.rbd.permutations import make_permutations
 
 
 def positions(n, k, seed=0, count=None):

@@ -128,7 +128,7 @@ def test_the_kernel_cache_is_reused_and_follows_an_upgrade(script, tmp_path):
     assert script(CACHED, 2, env=env) == "['<lambda>']\n[]\n0.8 True\n"
     assert sorted(cache.rglob("*")) == files
     # An upgrade changes a file that cached kernels only call into.
-    with open(package / "_kernels" / "lanes.py", "a") as file:
+    with open(package / "_jit" / "lanes.py", "a") as file:
         file.write("# changed\n")
     compiled = script(CACHED, 2, env=env)
     assert "sum_products" in compiled
@@ -139,7 +139,8 @@ def test_an_install_where_nothing_can_be_written(script, tmp_path):
     package = shutil.copytree(
         Path(gsa_fast.__file__).parent, tmp_path / "gsa_fast", ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "_kernels" / "__pycache__").touch()  # a file in the folder's place stops even root
+    (package / "_engine" / "points" / "__pycache__").touch()  # a file in the folder's place stops even root
+    (package / "_jit" / "__pycache__").touch()
     (blocked := tmp_path / "blocked").touch()
     env = os.environ | dict.fromkeys(["NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"], str(blocked))
     source = "import gsa_fast as gsa; print(gsa.SobolSequence(2, scramble=False).points(2, 3).tolist())"

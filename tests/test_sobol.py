@@ -13,7 +13,7 @@ from scipy import stats
 
 import gsa_fast as gsa
 from gsa_fast import testfunctions
-from gsa_fast._kernels.jit import team_size
+from gsa_fast._jit.kernel import team_size
 
 ISHIGAMI = testfunctions.ishigami()
 

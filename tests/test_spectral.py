@@ -13,10 +13,10 @@ from scipy import stats
 
 import gsa_fast as gsa
 from gsa_fast import designs, testfunctions
-from gsa_fast._engine.routes import RouteBuilder
-from gsa_fast._kernels.bits import random_word
-from gsa_fast._kernels.spectral import COLUMNS, LINEAR, PRODUCT, SIGNS
+from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._jit.bits import random_word
 from gsa_fast._methods.sobol.spectral.basis import make_basis
+from gsa_fast._methods.sobol.spectral.kernels import COLUMNS, LINEAR, PRODUCT, SIGNS
 from gsa_fast._methods.sobol.spectral.sums import FACTOR_TERMS, read_means
 
 DATA = Path(__file__).parent / "data"

@@ -275,7 +275,8 @@ def test_a_write_that_the_system_cuts_short(script, tmp_path):
 KILLED = """
 import os, sys, time, warnings
 import gsa_fast as gsa
-from gsa_fast._engine import checkpoints, runner
+from gsa_fast._engine.study import checkpoints
+from gsa_fast._engine.running import runner
 
 # Save after every piece, and keep the pieces short, so that many kills land in a save.
 checkpoints._SAVE_SECONDS, checkpoints._SAVE_SHARE, runner.LOCAL_SECONDS = 0, 0, 0.001

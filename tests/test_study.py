@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gsa_fast as gsa
 from gsa_fast import designs, testfunctions
-from gsa_fast._engine.ranges import Ranges, stretches
+from gsa_fast._base.ranges import Ranges, stretches
 
 PROBLEM = gsa.Problem.unit(3)
 

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from gsa_fast._files import body, reader, text
-from gsa_fast._files.cells import decimal_sign
-from gsa_fast._files.options import TableOptions
-from gsa_fast._files.reader import read_table
+from gsa_fast._tables import body, reader, text
+from gsa_fast._tables.cells import decimal_sign
+from gsa_fast._tables.options import TableOptions
+from gsa_fast._tables.reader import read_table
 
 NAN = np.nan
 CLEAN = "id,Größe,y\n0,1.5,1234.5\n1,-2.25,0.001\n2,3,\n"
@@ -302,7 +302,7 @@ def test_bad_options(read, options):
 
 def test_standard_input_without_heavy_imports():
     code = (
-        "import sys; from gsa_fast._files.reader import read_table;"
+        "import sys; from gsa_fast._tables.reader import read_table;"
         "print(read_table('-').numbers().sum(), {'numba', 'pandas', 'scipy'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code], input="1 2\n3 4\n", capture_output=True, text=True)

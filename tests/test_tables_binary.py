@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from gsa_fast._files import binary
-from gsa_fast._files.options import TableOptions
-from gsa_fast._files.reader import read_table
+from gsa_fast._tables import binary
+from gsa_fast._tables.options import TableOptions
+from gsa_fast._tables.reader import read_table
 
 ROWS = [["id", "y"], [0, 1.234], [1, None], [2, "2.5"]]
 VALUES = [[0, 1.234], [1, np.nan], [2, 2.5]]

@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from gsa_fast._files import body, reader, text
-from gsa_fast._files.bulk import Bulk
-from gsa_fast._files.cells import as_number
-from gsa_fast._files.options import TableOptions
-from gsa_fast._files.reader import read_table
+from gsa_fast._tables import body, reader, text
+from gsa_fast._tables.bulk import Bulk
+from gsa_fast._tables.cells import as_number
+from gsa_fast._tables.options import TableOptions
+from gsa_fast._tables.reader import read_table
 
 quick = settings(derandomize=True, deadline=None, max_examples=200)
 CELLS = [
@@ -179,7 +179,7 @@ def test_blank_lines_under_a_wide_header_take_no_room(path):
 
 
 def test_a_large_table_through_a_pipe():
-    code = "from gsa_fast._files.reader import read_table; print(read_table('-').numbers().sum())"
+    code = "from gsa_fast._tables.reader import read_table; print(read_table('-').numbers().sum())"
     rows = "0.25000000000000 2.0000000000000\n" * 160_000
     done = subprocess.run([sys.executable, "-c", code], input=rows, capture_output=True, text=True)
     assert done.stdout == "360000.0\n"

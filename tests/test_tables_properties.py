@@ -14,12 +14,12 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 import gsa_fast as gsa
-from gsa_fast._files import reader, text
-from gsa_fast._files.cells import as_number
-from gsa_fast._files.options import TableOptions
-from gsa_fast._files.reader import read_table
-from gsa_fast._files.scan import scan
-from gsa_fast._files.writer import CsvWriter
+from gsa_fast._tables import reader, text
+from gsa_fast._tables.cells import as_number
+from gsa_fast._tables.options import TableOptions
+from gsa_fast._tables.reader import read_table
+from gsa_fast._tables.scan import scan
+from gsa_fast._tables.writer import CsvWriter
 
 quick = settings(derandomize=True, deadline=None, max_examples=200)
 SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parent / "data" / "problems").iterdir())]

@@ -182,7 +182,7 @@ def test_dask_with_a_worker_killed_midway(script):
 def test_tasks_that_end_early_are_taken_up_again(kind, monkeypatch):
     """A task hands in its blocks after a second, in case the model has turned slow."""
     whole = run(kind, n=512)
-    monkeypatch.setattr("gsa_fast._engine.tasks._MOST_SECONDS", 0)
+    monkeypatch.setattr("gsa_fast._engine.running.tasks._MOST_SECONDS", 0)
     assert_same_bits(run(kind, n=512), whole)
     with ThreadPoolExecutor(2) as pool:
         assert_same_bits(run(kind, n=512, executor=pool, keep_outputs=True), whole)
@@ -192,8 +192,8 @@ def test_many_scattered_tasks_keep_the_bits():
     def model(x):
         return math.exp(x[0] * x[1]) + x[2]
 
-    from gsa_fast._engine import tasks
     from gsa_fast._engine.models import adapt
+    from gsa_fast._engine.running import tasks
 
     study = gsa.SobolStudy(PROBLEM, rng=0)
     study.run(model, 1)

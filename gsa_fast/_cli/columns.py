@@ -9,10 +9,10 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._cli.arguments import TABLE_OPTIONS, given
 from gsa_fast._cli.console import Console
-from gsa_fast._files.options import TableOptions
-from gsa_fast._files.reader import read_table
-from gsa_fast._files.table import Table
-from gsa_fast._files.text import fault
+from gsa_fast._tables.options import TableOptions
+from gsa_fast._tables.reader import read_table
+from gsa_fast._tables.table import Table
+from gsa_fast._tables.text import fault
 
 _FEWEST_ROWS = 4  # to judge a column by its values
 

@@ -10,7 +10,7 @@ from gsa_fast._base.errors import listing
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
-from gsa_fast._files.table import Table
+from gsa_fast._tables.table import Table
 
 
 class Dataset(NamedTuple):

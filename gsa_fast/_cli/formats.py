@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._files.writer import _text
 from gsa_fast._results import tables
 from gsa_fast._results.result import Result, plain
+from gsa_fast._tables.writer import _text
 
 Columns = dict[str, Array]
 _ROWS_AT_ONCE = 2**14

@@ -141,7 +141,7 @@ def _next_ids(study: Any, n: int, console: Console) -> Iterator[Any]:
     """Mark `n` more blocks as handed out, and return their ids in pieces."""
     import numpy as np
 
-    from gsa_fast._engine.sequence import uneven_size
+    from gsa_fast._engine.points.sequence import uneven_size
 
     ledger = study._ledger
     start, stop, step = ledger.asked, ledger.asked + n, ledger.plan.slab()
@@ -157,7 +157,7 @@ def _next_ids(study: Any, n: int, console: Console) -> Iterator[Any]:
 
 def _write_points(study: Any, pieces: Iterator[Any], stream: TextIO) -> dict[str, Any]:
     from gsa_fast._cli.studies import in_slices
-    from gsa_fast._files.writer import CsvWriter
+    from gsa_fast._tables.writer import CsvWriter
 
     writer, count, first, last = CsvWriter(stream, ["id", *study.problem.names]), 0, None, None
     for ids in (piece[rows] for piece in pieces for rows in in_slices(study, len(piece))):

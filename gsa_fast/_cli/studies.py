@@ -9,12 +9,12 @@ import numpy as np
 
 import gsa_fast as gsa
 from gsa_fast._base.checks import Array
+from gsa_fast._base.ranges import stretches
 from gsa_fast._cli import columns
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
-from gsa_fast._engine.failure import Failure
-from gsa_fast._engine.ranges import stretches
-from gsa_fast._engine.study import Study
+from gsa_fast._engine.running.failure import Failure
+from gsa_fast._engine.study.base import Study
 
 _CHECKED_VALUES = 2**20  # of inputs, to compare at a time
 _JUDGED_ROWS = 64

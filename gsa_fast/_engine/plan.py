@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.ranges import stretches
-from gsa_fast._engine.transform import Transform
-from gsa_fast._kernels.fused import make_base
-from gsa_fast._kernels.jit import Kernel
-from gsa_fast._kernels.lanes import LANES, aligned
-from gsa_fast._kernels.walk import Route, write_points
+from gsa_fast._base.ranges import stretches
+from gsa_fast._engine.models.fused import make_base
+from gsa_fast._engine.points.transform import Transform
+from gsa_fast._engine.points.walk import Route, write_points
+from gsa_fast._jit.kernel import Kernel
+from gsa_fast._jit.lanes import LANES, aligned
 from gsa_fast._problem.problem import Problem
 
 MOST_SUMS = 2**24
@@ -38,7 +38,7 @@ def check_sums(what: str, n_terms: int, n_outputs: int = 1) -> None:
 
 
 class SumKernel(NamedTuple):
-    """A method's summer. See `gsa_fast._kernels.sums.Summer`."""
+    """A method's summer. See `gsa_fast._engine.sums.nodes.Summer`."""
 
     kernel: Kernel
     tables: Any

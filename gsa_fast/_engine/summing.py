@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import as_strided
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.plan import Plan, check_sums
-from gsa_fast._engine.tree import Node, span_node
-from gsa_fast._kernels.lanes import aligned
-from gsa_fast._kernels.sums import Adder, Leaf, Summer, add_leaves, sum_nodes
+from gsa_fast._engine.sums.nodes import Adder, Leaf, Summer, add_leaves, sum_nodes
+from gsa_fast._engine.sums.tree import Node, span_node
+from gsa_fast._jit.lanes import aligned
 
 _LAUNCH_SUMS = 2**22
 _LAUNCH_WORK = 2**29

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from gsa_fast._engine.study import FilePath, Study, load_study
+from gsa_fast._engine.study.base import FilePath, Study, load_study
 from gsa_fast._problem.problem import Problem
 
 _CLASSES = {"sobol": ("sobol.study", "SobolStudy"), "rbd": ("rbd.study", "RbdStudy")}

@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from gsa_fast._base.errors import suggestion
-from gsa_fast._files.cells import composed
-from gsa_fast._files.text import Path, Source, chunks, opened
 from gsa_fast._problem.distributions import named_marginal
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.problem import Problem
 from gsa_fast._problem.salib import Parsed, parse_salib
 from gsa_fast._problem.sheets import key_of, problem_from_text, problem_from_workbook
+from gsa_fast._tables.cells import composed
+from gsa_fast._tables.text import Path, Source, chunks, opened
 
 VERSION = 1
 MOST_CHARACTERS = 2**24

@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from typing import Any, TypeAlias
 
 from gsa_fast._base.errors import listing, suggestion, warn
-from gsa_fast._files.cells import folded
 from gsa_fast._problem.distributions import named_marginal
 from gsa_fast._problem.marginals import Marginal
+from gsa_fast._tables.cells import folded
 
 Parsed: TypeAlias = tuple[dict[str, Marginal], dict[str, list[str]]]
 

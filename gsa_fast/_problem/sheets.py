@@ -9,14 +9,14 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from gsa_fast._files.binary import read_sheet
-from gsa_fast._files.cells import as_number, decimal_sign, folded, kind_of, unmarked
-from gsa_fast._files.options import TableOptions
-from gsa_fast._files.records import DELIMITERS, Record, sample, split
-from gsa_fast._files.text import Chunk, Source, fault
 from gsa_fast._problem.distributions import LISTS, PARAMETERS, family_named, named_marginal
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.salib import MEANINGS, Parsed, groups_from_labels, salib_marginal
+from gsa_fast._tables.binary import read_sheet
+from gsa_fast._tables.cells import as_number, decimal_sign, folded, kind_of, unmarked
+from gsa_fast._tables.options import TableOptions
+from gsa_fast._tables.records import DELIMITERS, Record, sample, split
+from gsa_fast._tables.text import Chunk, Source, fault
 
 Row = tuple[str, str, Marginal]  # the name, the group and the distribution
 

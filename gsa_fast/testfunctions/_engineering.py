@@ -4,7 +4,7 @@ import math
 from functools import cache
 
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels.jit import compile_cached
+from gsa_fast._jit.kernel import compile_cached
 from gsa_fast._problem.problem import Problem
 from gsa_fast.testfunctions._function import TestFunction
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels.jit import compile_cached
+from gsa_fast._jit.kernel import compile_cached
 from gsa_fast._problem.problem import Problem
 
 _MOST_INPUTS = 2**20

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gsa_fast._base.checks import Array, real_array
-from gsa_fast._engine.pace import Pace, floor_power
+from gsa_fast._engine.models.pace import Pace, floor_power
 from gsa_fast._engine.plan import Plan
-from gsa_fast._kernels.walk import Route
+from gsa_fast._engine.points.walk import Route
 
 Shape = tuple[int, ...]
 SMALLEST_TILE = 16

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._engine.models import fused
 from gsa_fast._engine.models.base import SMALLEST_TILE, Model, Outputs, Request, Shape, tile_limit
-from gsa_fast._engine.pace import LOCAL_SECONDS, Pace, floor_power
+from gsa_fast._engine.models.pace import LOCAL_SECONDS, Pace, floor_power
 from gsa_fast._engine.plan import SLAB_VALUES, Plan, padded
+from gsa_fast._engine.points.walk import Callee, Route, Sheet, walk_points, walk_spans
 from gsa_fast._engine.summing import as_nodes, make_adder
-from gsa_fast._engine.tree import Node, aligned_spans
-from gsa_fast._kernels import fused
-from gsa_fast._kernels.jit import Kernel
-from gsa_fast._kernels.lanes import aligned
-from gsa_fast._kernels.sums import Leaf
-from gsa_fast._kernels.walk import Callee, Route, Sheet, walk_points, walk_spans
+from gsa_fast._engine.sums.nodes import Leaf
+from gsa_fast._engine.sums.tree import Node, aligned_spans
+from gsa_fast._jit.kernel import Kernel
+from gsa_fast._jit.lanes import aligned
 
 _TASKS_PER_THREAD = 8
 _GUARD_VALUES = 64

@@ -16,9 +16,9 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._engine.models.compiled import Binding, CompiledModel
+from gsa_fast._engine.models.pace import Pace
 from gsa_fast._engine.models.python import PointModel
-from gsa_fast._engine.pace import Pace
-from gsa_fast._kernels.walk import C_DOUBLE, C_STATUS, Callee
+from gsa_fast._engine.points.walk import C_DOUBLE, C_STATUS, Callee
 
 _DOUBLE = ("double(int,double*)", "double(int,double*,void*)")
 _STATUS = "int(int,double*,int,double*,void*)"

@@ -13,13 +13,13 @@ from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.base import SMALLEST_TILE, Request, Shape, output_array, tile_limit
 from gsa_fast._engine.models.compiled import Binding, CompiledModel, tile_at
 from gsa_fast._engine.models.inspection import starts_threads
+from gsa_fast._engine.models.pace import Pace, floor_power
 from gsa_fast._engine.models.python import MANY_POINTS_HINT, ONE_POINT_HINT, PointModel, VectorizedModel
 from gsa_fast._engine.models.wrapping import compilation_of
-from gsa_fast._engine.pace import Pace, floor_power
 from gsa_fast._engine.plan import Plan
-from gsa_fast._kernels.jit import address_of
-from gsa_fast._kernels.threads import TEAM
-from gsa_fast._kernels.walk import Callee, Route, walk_tiles, write_points
+from gsa_fast._engine.points.walk import Callee, Route, walk_tiles, write_points
+from gsa_fast._jit.kernel import address_of
+from gsa_fast._jit.threads import TEAM
 
 _QUICK_SECONDS = 2e-4  # a model this quick can also be tried in the interpreter
 _TILE_VALUES = 2**14  # 128 kB: well inside a core's own cache, and long enough to hide the cost of a call

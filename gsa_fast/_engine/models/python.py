@@ -19,9 +19,9 @@ from gsa_fast._engine.models.base import (
     output_array,
     tile_limit,
 )
-from gsa_fast._engine.pace import floor_power
-from gsa_fast._kernels.lanes import aligned
-from gsa_fast._kernels.walk import Route, write_points, write_tiles
+from gsa_fast._engine.models.pace import floor_power
+from gsa_fast._engine.points.walk import Route, write_points, write_tiles
+from gsa_fast._jit.lanes import aligned
 
 _CALL_VALUES = 2**17  # temporaries of this size stay in the cache
 _LEAST_CALL_ROWS = 512  # for a model that loops over its columns in Python

@@ -14,7 +14,7 @@ from numba.extending import overload
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.inspection import may_depend_on_layout, never_writes
-from gsa_fast._kernels.walk import FILLS_OUTPUT, RETURNS_FLOAT
+from gsa_fast._engine.points.walk import FILLS_OUTPUT, RETURNS_FLOAT
 
 _POINT = types.float64[::1]
 _TILE = types.float64[::1, :]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.pace import floor_power
+from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._methods.adaptive.allocation import targets
 from gsa_fast._methods.effects.plans import Sets
 from gsa_fast._methods.effects.probe import Probe, trace_cost

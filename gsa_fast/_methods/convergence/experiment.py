@@ -8,9 +8,9 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing, warn
-from gsa_fast._engine.ledger import Ledger
-from gsa_fast._engine.runner import Runner
-from gsa_fast._engine.sequence import MOST_POINTS, uneven_size
+from gsa_fast._engine.points.sequence import MOST_POINTS, uneven_size
+from gsa_fast._engine.running.runner import Runner
+from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.convergence.replicas import REPLICATIONS, replica_plan
 from gsa_fast._methods.convergence.result import ORDERS, ConvergenceResult
 from gsa_fast._methods.sobol.designs import Design

@@ -8,8 +8,8 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.plan import Plan
-from gsa_fast._kernels.sequence import TABLE_DIMENSIONS, Generator, generator
-from gsa_fast._kernels.shifted import Shifted, fill_shifted
+from gsa_fast._engine.points.generator import TABLE_DIMENSIONS, Generator, generator
+from gsa_fast._methods.convergence.shifted import Shifted, fill_shifted
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
 from gsa_fast._problem.problem import Problem
 

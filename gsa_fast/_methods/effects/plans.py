@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array, key_from
-from gsa_fast._engine.parcel import Parcel
 from gsa_fast._engine.plan import Plan
-from gsa_fast._engine.routes import RouteBuilder
-from gsa_fast._kernels.supercube import MOST_LEADING, fill_supercube, supercube
+from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._engine.points.supercube import MOST_LEADING, fill_supercube, supercube
+from gsa_fast._engine.running.parcel import Parcel
 from gsa_fast._problem.problem import Problem
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
-from gsa_fast._engine.failure import Failure
 from gsa_fast._engine.models.base import Shape, changed_shape
-from gsa_fast._engine.pace import floor_power
+from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._engine.plan import Plan, check_sums
-from gsa_fast._engine.runner import Runner
-from gsa_fast._engine.tasks import Order, Piece
+from gsa_fast._engine.running.failure import Failure
+from gsa_fast._engine.running.runner import Runner
+from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._methods.effects.plans import Planner, Sets
 from gsa_fast._methods.effects.tally import Means, Tally
 from gsa_fast._problem.problem import Problem, checked_problem

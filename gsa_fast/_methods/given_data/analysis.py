@@ -8,7 +8,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
 from gsa_fast._base.errors import listing
-from gsa_fast._kernels.jit import team_size
+from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import distances, first_order
 from gsa_fast._methods.given_data.estimation import Findings, Request, estimate, uncertainties
 from gsa_fast._methods.given_data.inputs import FLOOR_LEVEL, Resolution

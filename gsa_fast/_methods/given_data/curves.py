@@ -11,10 +11,10 @@ from scipy.special import kolmogi
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, flag, integer
 from gsa_fast._base.errors import listing, optional
-from gsa_fast._kernels.given_data import running_sums
-from gsa_fast._kernels.jit import team_size
+from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import sorting
 from gsa_fast._methods.given_data.inputs import FLOOR_LEVEL
+from gsa_fast._methods.given_data.kernels import running_sums
 from gsa_fast._methods.given_data.outputs import checked_moment, in_row_order, output_blocks, standardise
 from gsa_fast._methods.given_data.result import TableResult
 from gsa_fast._methods.given_data.table import read_table

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels import given_data as kernels
+from gsa_fast._methods.given_data import kernels
 from gsa_fast._methods.given_data.first_order import Estimate
 from gsa_fast._methods.given_data.inputs import FIXED_PERMUTATIONS, Inputs, floor_of, over_permutations
 from gsa_fast._methods.given_data.outputs import in_row_order

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import chdtri, factorial
 
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels.given_data import DEGREE, Basis, Jobs, variance_parts
 from gsa_fast._methods.given_data.inputs import Inputs, floor_of
+from gsa_fast._methods.given_data.kernels import DEGREE, Basis, Jobs, variance_parts
 from gsa_fast._methods.given_data.outputs import Standardised, in_row_order
 from gsa_fast._methods.given_data.sorting import Sorted, distinct, run_jobs
 

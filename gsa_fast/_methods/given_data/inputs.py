@@ -8,9 +8,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels import ordering
-from gsa_fast._kernels.given_data import Jobs
-from gsa_fast._methods.given_data import sorting
+from gsa_fast._methods.given_data import ordering, sorting
+from gsa_fast._methods.given_data.kernels import Jobs
 from gsa_fast._methods.given_data.sorting import Partition
 
 PERMUTATIONS = 40

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels import ordering
-from gsa_fast._kernels.given_data import Jobs
-from gsa_fast._kernels.jit import Kernel
+from gsa_fast._jit.kernel import Kernel
+from gsa_fast._methods.given_data import ordering
+from gsa_fast._methods.given_data.kernels import Jobs
 
 BLOCK = 2**20  # values that are worked on at a time
 _LAUNCH = 2**25  # rows that one launch may visit, so that Ctrl-C is answered

@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gsa_fast._kernels.frequencies import search
-from gsa_fast._kernels.rbd import MOST_FREQUENCY
+from gsa_fast._methods.rbd.frequencies import search
+from gsa_fast._methods.rbd.kernels import MOST_FREQUENCY
 
 Design: TypeAlias = list[list[int]]  # a partition of the inputs into curves
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.ledger import Snapshot
-from gsa_fast._engine.tree import Node
-from gsa_fast._kernels.lanes import LANES, aligned
-from gsa_fast._kernels.rbd import FitSums, sum_fits
+from gsa_fast._engine.study.ledger import Snapshot
+from gsa_fast._engine.sums.tree import Node
+from gsa_fast._jit.lanes import LANES, aligned
+from gsa_fast._methods.rbd.kernels import FitSums, sum_fits
 from gsa_fast._methods.rbd.plan import RbdPlan
 from gsa_fast._results.estimates import Estimates, is_undefined
 

@@ -12,12 +12,12 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
 from gsa_fast._engine.plan import MOST_SUMS, Plan, SumKernel
-from gsa_fast._engine.routes import RouteBuilder
-from gsa_fast._kernels.bits import random_word
-from gsa_fast._kernels.lanes import LANES
-from gsa_fast._kernels.permutations import MOST_VALUES, make_permutations
-from gsa_fast._kernels.rbd import Curves, Spectra, fill_curves, sum_spectra
+from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._jit.bits import random_word
+from gsa_fast._jit.lanes import LANES
 from gsa_fast._methods.rbd.designs import Design, arrange
+from gsa_fast._methods.rbd.kernels import Curves, Spectra, fill_curves, sum_spectra
+from gsa_fast._methods.rbd.permutations import MOST_VALUES, make_permutations
 from gsa_fast._problem.problem import Problem
 
 MOST_HARMONICS = 1000  # the rounding error of the recurrence grows with the square
@@ -59,7 +59,7 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Where each sum lies among the terms. `gsa_fast._kernels.rbd.Spectra` has their order."""
+    """Where each sum lies among the terms. `gsa_fast._methods.rbd.kernels.Spectra` has their order."""
 
     curves: Curves
     harmonics: int

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
-from gsa_fast._engine.study import FilePath, Study
+from gsa_fast._engine.study.base import FilePath, Study
 from gsa_fast._methods.rbd.plan import NEEDS_ALL, Options, RbdPlan, make_plan
 from gsa_fast._methods.rbd.result import RbdResult
 from gsa_fast._problem.problem import Problem

@@ -5,7 +5,7 @@ from typing import Any
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._base.errors import warn
-from gsa_fast._engine.sequence import uneven_size
+from gsa_fast._engine.points.sequence import uneven_size
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._methods.screening.result import ScreeningResult
 from gsa_fast._methods.screening.search import FIRST_ROWS, MOST_JOINT, Search

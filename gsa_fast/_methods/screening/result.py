@@ -8,7 +8,7 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.transform import Transform
+from gsa_fast._engine.points.transform import Transform
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
 from gsa_fast._methods.screening.search import Search

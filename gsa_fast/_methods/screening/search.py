@@ -3,7 +3,7 @@
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.pace import floor_power
+from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._methods.effects.plans import Sets, spanned
 from gsa_fast._methods.effects.probe import Probe, trace_cost
 from gsa_fast._methods.effects.tally import Means, Tally

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
-from gsa_fast._engine.routes import RouteBuilder
+from gsa_fast._engine.points.routes import RouteBuilder
 
 _MOST_MATRICES = 64
 _MOST_DISCREPANCY_WORK = 2**36

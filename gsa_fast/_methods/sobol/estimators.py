@@ -14,7 +14,7 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.moments import Moments, Step
+from gsa_fast._engine.sums.moments import Moments, Step
 from gsa_fast._methods.sobol.designs import (
     Couples,
     Design,

@@ -7,8 +7,8 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
-from gsa_fast._engine.ledger import Ledger
-from gsa_fast._kernels.jit import team_size
+from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.sobol import estimators
 from gsa_fast._methods.sobol.designs import Radial, Symmetric
 from gsa_fast._methods.sobol.layout_checks import TO_GIVEN_DATA, layout_doubts

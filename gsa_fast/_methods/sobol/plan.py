@@ -8,12 +8,12 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.moments import Moments, Products
 from gsa_fast._engine.plan import Plan, check_sums
-from gsa_fast._engine.routes import RouteBuilder
-from gsa_fast._engine.sequence import SAMPLERS, check_dimensions, source_maker
-from gsa_fast._kernels.sequence import fill_columns, fill_successive
-from gsa_fast._kernels.walk import Route
+from gsa_fast._engine.points.generator import fill_columns, fill_successive
+from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._engine.points.sequence import SAMPLERS, check_dimensions, source_maker
+from gsa_fast._engine.points.walk import Route
+from gsa_fast._engine.sums.moments import Moments, Products
 from gsa_fast._methods.sobol import designs, estimators
 from gsa_fast._methods.sobol.designs import Design, Layout
 from gsa_fast._methods.sobol.spectral.estimator import FACTOR_TERMS, Spectral

@@ -8,13 +8,13 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import warn
-from gsa_fast._engine.failure import Failure
-from gsa_fast._engine.ledger import Ledger
-from gsa_fast._engine.moments import Products
-from gsa_fast._engine.sequence import MOST_POINTS, SobolSequence, uneven_size
-from gsa_fast._engine.tree import Node, SumTree, aligned_spans, batch_level
-from gsa_fast._kernels import inline
-from gsa_fast._kernels.products import FIRST_RUN_ROW, ONE_ROW
+from gsa_fast._engine.points.sequence import MOST_POINTS, SobolSequence, uneven_size
+from gsa_fast._engine.running.failure import Failure
+from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._engine.sums.moments import Products
+from gsa_fast._engine.sums.products import FIRST_RUN_ROW, ONE_ROW
+from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
+from gsa_fast._methods.sobol import inline
 from gsa_fast._methods.sobol.plan import Options, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
 from gsa_fast._problem.problem import Problem, checked_problem

@@ -6,8 +6,8 @@ from typing import Any, Self
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._base.errors import warn
-from gsa_fast._engine.sequence import MOST_POINTS, uneven_size
-from gsa_fast._engine.study import FilePath, Study
+from gsa_fast._engine.points.sequence import MOST_POINTS, uneven_size
+from gsa_fast._engine.study.base import FilePath, Study
 from gsa_fast._methods.sobol import designs
 from gsa_fast._methods.sobol.designs import Design
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan

@@ -10,13 +10,13 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import suggestion, warn
-from gsa_fast._engine.moments import Moments, Products, Step
 from gsa_fast._engine.plan import Plan, check_sums
-from gsa_fast._engine.routes import RouteBuilder
-from gsa_fast._engine.sequence import MOST_POINTS, SAMPLERS, source_maker, uneven_size
-from gsa_fast._engine.study import Study
-from gsa_fast._engine.transform import Transform
-from gsa_fast._kernels.sequence import fill_columns
+from gsa_fast._engine.points.generator import fill_columns
+from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._engine.points.sequence import MOST_POINTS, SAMPLERS, source_maker, uneven_size
+from gsa_fast._engine.points.transform import Transform
+from gsa_fast._engine.study.base import Study
+from gsa_fast._engine.sums.moments import Moments, Products, Step
 from gsa_fast._methods.sobol.designs import Layout
 from gsa_fast._methods.sobol.estimators import Sample
 from gsa_fast._problem.problem import Problem

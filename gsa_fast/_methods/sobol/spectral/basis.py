@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.routes import RouteBuilder
-from gsa_fast._engine.transform import Transform
-from gsa_fast._kernels.quantiles import TABLE, Quantiles
-from gsa_fast._kernels.spectral import COLUMNS, CONTRAST, LINEAR, PRODUCT, Recipes
+from gsa_fast._engine.points.quantiles import TABLE, Quantiles
+from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._engine.points.transform import Transform
+from gsa_fast._methods.sobol.spectral.kernels import COLUMNS, CONTRAST, LINEAR, PRODUCT, Recipes
 from gsa_fast._problem.problem import Problem
 
 _TAILS = 2.0**-20, 2.0**-12  # levels this far out count as one: the second is tried if too many remain

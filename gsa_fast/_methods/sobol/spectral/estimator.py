@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.moments import Products
 from gsa_fast._engine.plan import SumKernel
-from gsa_fast._kernels.lanes import LANES
-from gsa_fast._kernels.products import FIRST_RUN_ROW
-from gsa_fast._kernels.spectral import FACTOR_ROWS, Tables, sum_spectra
+from gsa_fast._engine.sums.moments import Products
+from gsa_fast._engine.sums.products import FIRST_RUN_ROW
+from gsa_fast._jit.lanes import LANES
 from gsa_fast._methods.sobol.designs import Layout
 from gsa_fast._methods.sobol.spectral.basis import Basis, make_basis
 from gsa_fast._methods.sobol.spectral.formula import first_order
+from gsa_fast._methods.sobol.spectral.kernels import FACTOR_ROWS, Tables, sum_spectra
 from gsa_fast._methods.sobol.spectral.sums import FACTOR_TERMS, GRAM_TERMS, OWN_TERMS, read_means
 from gsa_fast._problem.problem import Problem
 from gsa_fast._results.estimates import ALLOWANCE

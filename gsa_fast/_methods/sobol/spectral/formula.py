@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels.spectral import COLUMNS
 from gsa_fast._methods.sobol.spectral.basis import Basis
+from gsa_fast._methods.sobol.spectral.kernels import COLUMNS
 from gsa_fast._methods.sobol.spectral.sums import Means
 
 _BLOCKS_PER_COLUMN = 16

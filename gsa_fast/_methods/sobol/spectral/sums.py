@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._kernels.spectral import (
+from gsa_fast._methods.sobol.spectral.kernels import (
     AT_A,
     AT_B,
     COLUMNS,

@@ -1,0 +1,1 @@
+"""From a block's index to its points: sequences, distributions and routes."""

@@ -1,0 +1,1 @@
+"""Dividing runs into tasks, and having them made here or by workers."""

@@ -1,0 +1,88 @@
+"""Checking what a caller tells a study, before any of it is taken in."""
+
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base.checks import Array, real_array
+from gsa_fast._base.errors import listing
+from gsa_fast._engine.models.base import Shape, changed_shape
+from gsa_fast._engine.running.failure import Failure
+from gsa_fast._engine.study.held import RECENT_RUNS, digests
+from gsa_fast._engine.study.ledger import Ledger
+
+_UNCHANGED = "Nothing in this call was recorded."
+
+
+def _checked_ids(ledger: Ledger, given: Array) -> Array:
+    if given.ndim != 1 or given.dtype.kind not in "iuf" or (given != np.floor(given)).any():
+        raise TypeError("ids must be the integers that ask() returned, in a flat list.")
+    unknown = (given < 0) | (given >= ledger.asked * ledger.plan.n_runs)
+    ids = np.where(unknown, 0, given).astype(np.int64)
+    if ledger.plan.linked:
+        unknown |= (ids % ledger.plan.n_runs == 0) & (ids > 0)
+    if unknown.any():
+        known = f"ids up to {ledger.asked * ledger.plan.n_runs - 1}" if ledger.asked else "none yet"
+        raise ValueError(
+            f"Unknown run id {listing(given[unknown])}: ask() has given out {known}. {_UNCHANGED}"
+        )
+    return ids
+
+
+def _refuse_changed(ids: Array) -> None:
+    if len(ids):
+        raise ValueError(f"Run id {listing(np.unique(ids))} was told before with another value. {_UNCHANGED}")
+
+
+def _new_runs(ledger: Ledger, ids: Array, marks: Array) -> Array:
+    """Return the positions of the runs that are new, given ascending ids and the digests of their outputs."""
+    again = np.append(False, ids[1:] == ids[:-1])
+    _refuse_changed(ids[again & (marks != np.roll(marks, 1))])
+    held, before = ledger.held.look_up(ids)
+    _refuse_changed(ids[held][digests(before) != marks[held]])
+    summed = ledger.done.holds(ids // ledger.plan.n_runs)
+    known, before = ledger.recent.look_up(ids[summed])
+    _refuse_changed(ids[summed][known][before != marks[summed][known]])
+    if not known.all():
+        raise ValueError(
+            f"Run id {listing(ids[summed][~known])} is already part of the sums. "
+            "A repeat can be compared only "
+            f"with about the last {RECENT_RUNS:,} runs that were told; pending() "
+            f"has what is missing. {_UNCHANGED}"
+        )
+    return np.flatnonzero(~(again | held | summed))
+
+
+def checked_runs(
+    ledger: Ledger, ids: Any, y: Any
+) -> tuple[Array, Array, Array, Shape | None, Failure | None]:
+    """Return the new runs' ids, outputs and digests, the shape of one output, and the first failed run."""
+    given, y = np.asarray(ids), real_array("y", y)
+    if given.ndim == 0:
+        given, y = given[None], y[None]
+    ids = _checked_ids(ledger, given)
+    if y.shape[:1] != ids.shape or 0 in y.shape[1:]:
+        raise ValueError(
+            f"y needs one row for each of the {len(ids)} ids, but has shape {y.shape}. {_UNCHANGED}"
+        )
+    if not len(ids):
+        return ids, np.empty((0, 1)), np.empty(0, np.uint64), None, None
+    # Lone NaNs mark failures, whatever the shape of the outputs.
+    shape = y.shape[1:] if y.ndim > 1 or np.isfinite(y).any() else None
+    if shape is not None and ledger.shape not in (None, shape):
+        raise ValueError(f"{changed_shape(ledger.shape or (), shape)} {_UNCHANGED}")
+    order = np.argsort(ids, kind="stable")
+    ids, y = ids[order], y.reshape(len(ids), -1)[order]
+    marks = digests(y)
+    new = _new_runs(ledger, ids, marks)
+    failed = new[~np.isfinite(y[new]).all(axis=1)]
+    failure = None
+    if len(failed):
+        failure = Failure(
+            int(ids[failed[0]]), ledger.plan.points(ids[failed[:1]])[0], y[failed[0]], len(failed), len(ids)
+        )
+        if not ledger.drop:
+            advice = 'Tell the other runs alone, or make the study with on_failure="drop".'
+            advice = f"{_UNCHANGED} {ledger.plan.needs_all or advice}"
+            raise failure.exception(ledger.plan.problem.names, advice)
+    return ids[new], y[new], marks[new], shape, failure

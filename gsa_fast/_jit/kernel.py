@@ -1,0 +1,190 @@
+"""How kernels are compiled, cached and launched: the one place for compile options."""
+
+import hashlib
+import logging
+import re
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba._dispatcher import compute_fingerprint
+from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
+
+from gsa_fast._jit import threads
+from gsa_fast._jit.native import INTERPRETED
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parents[1]
+
+# fastmath is spelt out because a callee without it inherits its caller's, and loses its NaN checks.
+# Without the runtime (_nrt) a kernel cannot allocate, and pays nothing for slices.
+_OPTIONS = {"error_model": "numpy", "fastmath": False, "_nrt": False}
+
+
+def helper(function: _F) -> _F:
+    """Make a plain function callable from kernels, which inline it."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("gsa_fast").warning("gsa_fast is compiling kernels; later runs load them from a cache.")
+
+
+class _AnnouncingCompiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        _announce()
+        return super().compile_extra(func)
+
+
+class _QuickCache(FunctionCache):
+    """Numba's cache, without first importing its whole compiler, which is most of a short process."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+@cache
+def _stamp(file: Path) -> str:
+    """Digest a source file and the files of ours that it imports. Numba looks at the one file alone."""
+    source = file.read_bytes() if file.is_file() else b""
+    files = []
+    for home, names in re.findall(rb"^from gsa_fast\.([\w.]+) import ([\w, ]*)", source, re.MULTILINE):
+        path = _PACKAGE / home.decode().replace(".", "/")
+        modules = [path / name.split()[0] for name in names.decode().split(",") if name]
+        files += [module.with_suffix(".py") for module in (modules if path.is_dir() else [path])]
+    return hashlib.sha256(source + "".join(map(_stamp, files)).encode()).hexdigest()
+
+
+def compile_cached(function: Any, name: str, salt: str = "", **options: Any) -> Any:
+    """Return a dispatcher with a disk cache of its own, named after the sources it depends on and `salt`.
+
+    An upgrade thus never loads stale code, and processes that compile different signatures at the same
+    time never write to one index.
+    """
+    stamps = _stamp(Path(function.__code__.co_filename)) + _stamp(Path(threads.__file__))
+    digest = hashlib.sha256(f"{stamps}{salt}{sorted(options.items())}{numba.config.BOUNDSCHECK}".encode())
+    copy = FunctionType(function.__code__, function.__globals__, function.__name__)
+    copy.__qualname__ = f"{name}_{digest.hexdigest()[:12]}"
+    dispatcher = numba.njit(nogil=True, pipeline_class=_AnnouncingCompiler, **options)(copy)
+    if not numba.config.DISABLE_JIT:
+        with suppress(RuntimeError):  # no folder can be written to
+            dispatcher._cache = _QuickCache(copy)
+    return dispatcher
+
+
+def address_of(compiled: Any) -> int:
+    """Return the address of one compiled signature, in Numba's calling convention."""
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+class Kernel:
+    """A function of arrays, numbers and tuples of them, compiled on first use and cached on disk.
+
+    It is called from Python, spread over threads with `each`, or called by another kernel at its `address`.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.function = function
+        self.__doc__ = function.__doc__
+        self._options = _OPTIONS | options
+        self._known: dict[Hashable, Any] = {}
+        self._by_signature: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def _compiled(self, args: tuple[Any, ...], returns: Any = None) -> Any:
+        key = compute_fingerprint(args), id(returns)  # what Numba dispatches on; far quicker than typeof
+        if key not in self._known:
+            signature = tuple(map(numba.typeof, args))
+            with self._lock:
+                if (signature, returns) not in self._by_signature:
+                    self._by_signature[signature, returns] = self._compile(signature, returns)
+            self._known[key] = self._by_signature[signature, returns]
+        return self._known[key]
+
+    def _compile(self, signature: tuple[Any, ...], returns: Any) -> Any:
+        # The launcher's signatures name classes from the files of the kernels that it launches.
+        salt = f"{signature}{returns}{[_fields(kind) for kind in signature]}"
+        options = self._options | {"no_cfunc_wrapper": True, "no_cpython_wrapper": returns is not None}
+        dispatcher = compile_cached(self.function, self.function.__name__, salt, **options)
+        dispatcher.compile(signature if returns is None else returns(*signature))
+        dispatcher.disable_compile()
+        return dispatcher if returns is None else (address_of(dispatcher.overloads[signature]), dispatcher)
+
+    def __call__(self, *args: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            with np.errstate(all="ignore"):
+                return self.function(*args)
+        return self._compiled(args)(*args)
+
+    def address(self, *args: Any) -> int:
+        """Return the address for `native.call` with arguments of these types. The kernel returns an int."""
+        if numba.config.DISABLE_JIT:
+            INTERPRETED[id(self)] = self.function
+            return id(self)
+        return self._compiled(args, types.int64)[0]
+
+    def each(self, n_tasks: int, n_threads: int, *args: Any) -> None:
+        """Call ``kernel(task, thread, *args)`` for every task, on up to `n_threads` threads.
+
+        `n_threads` comes from `team_size`; `thread` is below it, and picks scratch space. A launch that
+        finds the threads busy runs serially.
+        """
+        if numba.config.DISABLE_JIT:
+            for task in range(n_tasks):
+                self(task, 0, *args)
+            return
+        job = self._compiled((0, 0, *args), types.none)[0], int(n_tasks), args
+        lock = threads.TEAM.lock
+        if n_threads > 1 and n_tasks > 1 and lock.acquire(blocking=False):
+            try:
+                raised = _launch(_team_loop.address(0, 0, 0), int(min(n_threads, n_tasks)), *job)
+            finally:
+                lock.release()
+        else:
+            raised = _launch(0, 1, *job)
+        if raised:
+            raise RuntimeError(f"The kernel {self.function.__name__} raised in {raised} of its tasks.")
+
+
+def _fields(kind: Any) -> Any:
+    """Return the homes and field names of the named tuples in a Numba type, which its text omits."""
+    if not isinstance(kind, types.BaseTuple):
+        return None
+    home = getattr(kind, "instance_class", tuple).__module__
+    return home, getattr(kind, "fields", None), [_fields(member) for member in kind]
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Decorate a kernel that does not allocate."""
+    return Kernel(function)
+
+
+def kernel_with(*, allocates: bool = False, fastmath: Any = False) -> Callable[[Any], Kernel]:
+    """Decorate a kernel that allocates arrays, or that takes a set of LLVM's fast-math flags."""
+    flags = tuple(sorted(fastmath)) if fastmath else ()
+    return partial(Kernel, _nrt=allocates, fastmath=_Flags(flags) if flags else False)
+
+
+class _Flags(set):  # type: ignore[type-arg]
+    """A set whose text is the same in every process, as the name of a cache has to be."""
+
+    def __repr__(self) -> str:
+        return repr(sorted(self))
+
+
+_launch = Kernel(threads.launch)
+_team_loop = Kernel(threads.team_loop, parallel=True, _nrt=True)
+team_size = threads.TEAM.size

@@ -1,1 +1,0 @@
-"""Compiled kernels. They know arrays only."""
