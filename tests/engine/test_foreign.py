@@ -25,7 +25,7 @@ def run(model, n=2048, **options):
 
 @pytest.fixture(scope="module")
 def library(build):
-    return build(Path(__file__).parent / "data" / "models.c")
+    return build(Path(__file__).parents[1] / "data" / "models.c")
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import gsa_fast as gsa
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[2] / "data"
 UNIT = gsa.Problem.unit(4)
 
 

@@ -1,6 +1,6 @@
 """Print how often Sobol' intervals and `tol` hold, and how wide the intervals are.
 
-python -m benchmarks.intervals
+python -m benchmarks.sobol.intervals
 """
 
 import numpy as np

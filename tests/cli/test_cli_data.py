@@ -19,7 +19,7 @@ from gsa_fast._cli import main
 X = np.random.default_rng(0).random((800, 3))
 Y = linear(X)
 IDS = np.arange(800)
-PAGE = Path(__file__).parents[1] / "docs" / "command-line.md"
+PAGE = Path(__file__).parents[2] / "docs" / "command-line.md"
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Make the tables and the figure of docs/spectral.md: python -m benchmarks.spectral_figures [PART ...]"""
+"""Make the tables and the figure of docs/spectral.md: python -m benchmarks.sobol.spectral_figures [PART ...]"""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from .bench_spectral import ESTIMATORS, gain, geometric_mean, score
 from .spectral_functions import MAKERS
 
-FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "spectral.png"
+FIGURE = Path(__file__).parents[2] / "docs" / "figures" / "spectral.png"
 DRAWN = ["K", "G* 5", "lognormal, ratio", "steps, product", "indicator, limit state", "waves, product"]
 
 

@@ -1,6 +1,6 @@
 """The experiments of Tissot and Prieur (2010): the tables and figures of docs/rbd.md.
 
-Run it from the repository's root, as ``python -m benchmarks.rbd_experiments``.
+Run it from the repository's root, as ``python -m benchmarks.rbd.rbd_experiments``.
 """
 
 from pathlib import Path
@@ -13,7 +13,7 @@ from gsa_fast import testfunctions
 
 from .bench_rbd import PAPER_G, replicas, total_quadratic_error
 
-FIGURES = Path(__file__).parent.parent / "docs" / "figures"
+FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 G = testfunctions.sobol_g(PAPER_G)
 PAIRS = np.triu_indices(8, 1)
 EXACT = {

@@ -290,7 +290,7 @@ def test_series_and_curves_are_lines():
 
 @pytest.mark.compiled
 def test_the_radionuclide_example(tmp_path, capsys):
-    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "radionuclide.py"))
+    example = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "radionuclide.py"))
     example["main"](tmp_path / "dose.png")
     _, *times, fixable = capsys.readouterr().out.splitlines()
     assert all(line.split()[1] == "velocity_1," for line in times)

@@ -7,7 +7,7 @@ import numpy as np
 import gsa_fast as gsa
 from gsa_fast import testfunctions
 
-from .models import g_function
+from ..models import g_function
 
 PAPER_G = (0, 0, 0, 0.5, 0.5, 9, 9, 9)
 

@@ -50,7 +50,7 @@ MODELS = """
     def untyped(x):
         return x.no_such_thing
 """
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture

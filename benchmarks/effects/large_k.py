@@ -1,4 +1,4 @@
-"""The figures of docs/large-k.md: ``python -m benchmarks.large_k adaptive|screening|padding|figure``.
+"""The figures of docs/large-k.md: ``python -m benchmarks.effects.large_k adaptive|screening|padding|figure``.
 
 Every function has exact total indices, and all but B have their inputs shuffled.
 """
@@ -237,7 +237,7 @@ def figure():
     right.loglog(function.total_order, result.n_rows, "s", color="C1", markersize=4)
     right.axhline(ROWS, color="C0")
     right.set(xlabel="exact total index", ylabel=f"rows, of {ROWS * 101:,} runs")
-    plt.savefig(Path(__file__).parents[1] / "docs" / "figures" / "adaptive.png", dpi=90)
+    plt.savefig(Path(__file__).parents[2] / "docs" / "figures" / "adaptive.png", dpi=90)
 
 
 if __name__ == "__main__":

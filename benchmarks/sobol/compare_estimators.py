@@ -1,6 +1,6 @@
 """Repeat the experiments of Saltelli and others (2010) and Lo Piano and others (2021).
 
-``python -m benchmarks.compare_estimators`` prints the tables of docs/estimators.md and draws its figures.
+``python -m benchmarks.sobol.compare_estimators`` prints the tables of docs/estimators.md and draws its figures.
 """
 
 from functools import cache
@@ -16,7 +16,7 @@ from gsa_fast.testfunctions._names import named
 
 from .bench_accuracy import LO_PIANO_FUNCTIONS, METHODS, SALTELLI_FUNCTIONS, WITH_FIRST_ORDER, blocks_for
 
-FIGURES = Path(__file__).parents[1] / "docs" / "figures"
+FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 FEWEST_RUNS, DOUBLINGS, RESAMPLES = 1500, 5, 400
 # Each comparison is (challenger, reference).
 SALTELLI = [

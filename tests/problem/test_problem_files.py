@@ -8,7 +8,7 @@ from scipy import stats
 import gsa_fast as gsa
 
 # Files as earlier releases read them. They must open for good, so they are never edited.
-STORED = Path(__file__).parent / "data" / "problems"
+STORED = Path(__file__).parents[1] / "data" / "problems"
 SIMPLE = gsa.Problem({"a": (0.5, 1), "b c": (-2, 1234.5)})
 
 

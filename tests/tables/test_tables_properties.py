@@ -22,7 +22,7 @@ from gsa_fast._tables.scan import scan
 from gsa_fast._tables.writer import CsvWriter
 
 quick = settings(derandomize=True, deadline=None, max_examples=200)
-SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parent / "data" / "problems").iterdir())]
+SAMPLES = [path.read_bytes() for path in sorted((Path(__file__).parents[1] / "data" / "problems").iterdir())]
 PIECES = [*"\n\n\n,,;\t \"#'.-e01=[]{}", "1.5", "2,5", "nan", "name", "low", "high", "y", "é", "\r", "sep=;"]
 ROW_PIECES = [*"|||| \t#ab1-é", "2.5", "nan", "1D3", "```"]
 

@@ -19,7 +19,7 @@ from gsa_fast._methods.sobol.spectral.basis import make_basis
 from gsa_fast._methods.sobol.spectral.kernels import COLUMNS, LINEAR, PRODUCT, SIGNS
 from gsa_fast._methods.sobol.spectral.sums import FACTOR_TERMS, read_means
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[2] / "data"
 MIXED = gsa.Problem(
     {
         "u": (0, 2),

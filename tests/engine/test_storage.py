@@ -22,7 +22,7 @@ import gsa_fast as gsa
 from gsa_fast import designs
 from gsa_fast._methods.sobol.estimators import ESTIMATORS
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 PROBLEM = gsa.Problem.unit(3)
 MIXED = gsa.Problem(
     {
