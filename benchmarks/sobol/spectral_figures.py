@@ -1,4 +1,7 @@
-"""Make the tables and the figure of docs/spectral.md: python -m benchmarks.sobol.spectral_figures [PART ...]"""
+"""Make the tables and the figure of docs/spectral.md.
+
+python -m benchmarks.sobol.spectral_figures [PART ...]
+"""
 
 import sys
 from pathlib import Path

@@ -82,6 +82,7 @@ def _from_salib(args: argparse.Namespace, problem: Any, console: Console) -> tup
     import numpy as np
 
     from gsa_fast._cli.outputs import Expected, latest_rows, read_outputs
+    from gsa_fast._problem.problem import structure
 
     console.wording |= {
         "second_order=True": "--max-order 2",
@@ -90,18 +91,18 @@ def _from_salib(args: argparse.Namespace, problem: Any, console: Console) -> tup
         "Use gsa_fast.sobol": "Use gsa-fast sample",
     }
     second_order = args.max_order != 1
-    size = (1 + second_order) * len(problem._live) + 2
+    size = (1 + second_order) * len(structure(problem).live) + 2
 
     def are_inputs(values: Any, ids: Any) -> bool:
         """Within a block, run AB_j is run A, which comes first, with factor j from run B, the last."""
         values = values if ids is None else values[np.argsort(ids)]
         blocks = values[: len(values) - len(values) % size].reshape(-1, size, values.shape[1])
-        from_b = np.zeros((len(problem._live), values.shape[1]), bool)
-        for row, members in zip(from_b, problem._live.values(), strict=True):
+        from_b = np.zeros((len(structure(problem).live), values.shape[1]), bool)
+        for row, members in zip(from_b, structure(problem).live.values(), strict=True):
             row[list(members)] = True
         a, ab, b = blocks[:, :1], blocks[:, 1 : len(from_b) + 1], blocks[:, -1:]
         varies = (a != b).any(axis=(0, 1))
-        return bool((varies == problem._varies).all() and (ab == np.where(from_b, b, a)).all())
+        return bool((varies == structure(problem).varies).all() and (ab == np.where(from_b, b, a)).all())
 
     expected = Expected(problem.names, lambda rows: rows % size == 0, are_inputs, first_only=True)
     found = read_outputs(args, expected, console)

@@ -15,6 +15,7 @@ from gsa_fast._cli.console import Console
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.base import Study
+from gsa_fast._problem.problem import structure
 
 _CHECKED_VALUES = 2**20  # of inputs, to compare at a time
 _JUDGED_ROWS = 64
@@ -69,7 +70,7 @@ def _are_inputs(study: Study, values: Array, ids: Array | None) -> bool:
     ids = pending_ids(study, min(len(values), _JUDGED_ROWS)) if ids is None else ids[:_JUDGED_ROWS]
     if not len(ids) or not _known(study, ids).all() or not np.isfinite(values[: len(ids)]).all():
         return False
-    if any(item.family == "custom" and item.quantile is None for item in study.problem._marginals):
+    if any(item.family == "custom" and item.quantile is None for item in structure(study.problem).marginals):
         return False
     pairs = zip(values[: len(ids)].T, _points(study, ids).T, strict=True)
     return all(
@@ -118,7 +119,7 @@ def _doubt_order(study: Any, y: Array, console: Console) -> None:
     """Warn if rows without ids show that they are not in the order of the design."""
     from gsa_fast._methods.sobol.layout_checks import layout_doubts
 
-    k, second_order = len(study.problem._live), study._options.get("second_order", False)
+    k, second_order = len(structure(study.problem).live), study._options.get("second_order", False)
     size = (1 + second_order) * k + 2
     usual = study._options.get("design") == {"kind": "Radial", "resamples": 1, "on": "A"}
     whole = y[: len(y) - len(y) % size]

@@ -3,20 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.ranges import stretches
-from gsa_fast._engine.models.fused import make_base
+from gsa_fast._engine.points.slabs import make_base
 from gsa_fast._engine.points.transform import Transform
 from gsa_fast._engine.points.walk import Route, write_points
 from gsa_fast._jit.kernel import Kernel
 from gsa_fast._jit.lanes import LANES, aligned
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, structure
 
 MOST_SUMS = 2**24
+MOST_ARRAY_VALUES = 2**30  # 8.6 GB, for the points of one `ask` and for kept outputs
 SLAB_VALUES = 2**20  # how many base values and outputs are held at a time
 _VALUES_FOR_THREADS = 2**18
 
@@ -37,13 +38,13 @@ def check_sums(what: str, n_terms: int, n_outputs: int = 1) -> None:
         )
 
 
-class SumKernel(NamedTuple):
-    """A method's summer. See `gsa_fast._engine.sums.nodes.Summer`."""
-
-    kernel: Kernel
-    tables: Any
-    leaf_size: int
-    scratch_size: int
+def check_points(n_runs: int, k: int, remedy: str) -> None:
+    """Refuse more points than one array should hold."""
+    if n_runs * k > MOST_ARRAY_VALUES:
+        raise ValueError(
+            f"These {n_runs:,} points would take {n_runs * k * 8 / 1e9:,.1f} GB, and the limit for one "
+            f"call is {MOST_ARRAY_VALUES * 8 / 1e9:.1f} GB. {remedy}"
+        )
 
 
 @dataclass(eq=False)
@@ -55,10 +56,10 @@ class Plan:
     inputs: Array  # the model column that each base row feeds
     fill: Kernel  # (tables, first block, count, out[base row, lane]) writes unit values
     make_source: Callable[[int], Any]  # the tables of `fill`, good for the blocks below the argument
-    n_terms: int
-    summer: Callable[[int, Any], SumKernel]  # from the number of outputs and the tables of `fill`
-    recipe: Callable[[], "Plan"]  # builds this plan again; it is what a worker is sent
-    layout: str = ""  # a digest of the meaning of the terms, which a stored study must match
+    n_terms: int = 0  # of the sums; without any, the method is given the outputs themselves
+    summer: Any = None  # gives the `SumKernel`, from the number of outputs and the tables of `fill`
+    recipe: Any = None  # a call that builds this plan again; it is what a worker is sent
+    layout: str = ""  # a digest of the meaning of the runs and the terms, which a stored study must match
     linked: bool = False  # the first run of each block is the last run of the block before
     needs_all: str = field(default="", kw_only=True)  # if failed runs cannot be dropped, the advice for one
     _source: tuple[int, Any] = field(default=(0, None), init=False)
@@ -74,7 +75,7 @@ class Plan:
     @cached_property
     def transform(self) -> Transform:
         build = partial(Transform, self.problem, self.inputs)
-        return self.problem._remembered("transform", self.inputs.tobytes(), build)
+        return structure(self.problem).remembered("transform", self.inputs.tobytes(), build)
 
     def source(self, stop: int) -> Any:
         """Return the tables of `fill` for the blocks below `stop`."""

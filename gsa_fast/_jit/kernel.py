@@ -5,7 +5,6 @@ import logging
 import re
 import threading
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
@@ -14,26 +13,23 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba import types
-from numba._dispatcher import compute_fingerprint
-from numba.core.caching import FunctionCache
-from numba.core.compiler import Compiler
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
-from gsa_fast._jit import threads
-from gsa_fast._jit.native import INTERPRETED
+from gsa_fast._jit import internals, threads
+from gsa_fast._jit.native import INTERPRETED, borrowed, call
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 
 # fastmath is spelt out because a callee without it inherits its caller's, and loses its NaN checks.
-# Without the runtime (_nrt) a kernel cannot allocate, and pays nothing for slices.
-_OPTIONS = {"error_model": "numpy", "fastmath": False, "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "fastmath": False}
 
 
 def helper(function: _F) -> _F:
     """Make a plain function callable from kernels, which inline it."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, **_OPTIONS | internals.lean(runtime=False, python=False))(
+        function
+    )
 
 
 @cache
@@ -41,19 +37,7 @@ def _announce() -> None:
     logging.getLogger("gsa_fast").warning("gsa_fast is compiling kernels; later runs load them from a cache.")
 
 
-class _AnnouncingCompiler(Compiler):
-    def compile_extra(self, func: Any) -> Any:
-        _announce()
-        return super().compile_extra(func)
-
-
-class _QuickCache(FunctionCache):
-    """Numba's cache, without first importing its whole compiler, which is most of a short process."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+_ANNOUNCING = internals.announcing(_announce)
 
 
 @cache
@@ -78,16 +62,7 @@ def compile_cached(function: Any, name: str, salt: str = "", **options: Any) -> 
     digest = hashlib.sha256(f"{stamps}{salt}{sorted(options.items())}{numba.config.BOUNDSCHECK}".encode())
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{name}_{digest.hexdigest()[:12]}"
-    dispatcher = numba.njit(nogil=True, pipeline_class=_AnnouncingCompiler, **options)(copy)
-    if not numba.config.DISABLE_JIT:
-        with suppress(RuntimeError):  # no folder can be written to
-            dispatcher._cache = _QuickCache(copy)
-    return dispatcher
-
-
-def address_of(compiled: Any) -> int:
-    """Return the address of one compiled signature, in Numba's calling convention."""
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return internals.cached(copy, nogil=True, **_ANNOUNCING, **options)
 
 
 class Kernel:
@@ -96,17 +71,19 @@ class Kernel:
     It is called from Python, spread over threads with `each`, or called by another kernel at its `address`.
     """
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    def __init__(self, function: Callable[..., Any], allocates: bool = False, **options: Any) -> None:
         self.function = function
         self.__doc__ = function.__doc__
-        self._options = _OPTIONS | options
+        self._options, self._allocates = _OPTIONS | options, allocates
         self._known: dict[Hashable, Any] = {}
         self._by_signature: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
     def _compiled(self, args: tuple[Any, ...], returns: Any = None) -> Any:
-        key = compute_fingerprint(args), id(returns)  # what Numba dispatches on; far quicker than typeof
+        key = internals.fingerprint(args), id(returns)
         if key not in self._known:
+            if self not in (_probe, _call_probe):
+                self_check()
             signature = tuple(map(numba.typeof, args))
             with self._lock:
                 if (signature, returns) not in self._by_signature:
@@ -117,11 +94,13 @@ class Kernel:
     def _compile(self, signature: tuple[Any, ...], returns: Any) -> Any:
         # The launcher's signatures name classes from the files of the kernels that it launches.
         salt = f"{signature}{returns}{[_fields(kind) for kind in signature]}"
-        options = self._options | {"no_cfunc_wrapper": True, "no_cpython_wrapper": returns is not None}
+        options = self._options | internals.lean(runtime=self._allocates, python=returns is None)
         dispatcher = compile_cached(self.function, self.function.__name__, salt, **options)
         dispatcher.compile(signature if returns is None else returns(*signature))
         dispatcher.disable_compile()
-        return dispatcher if returns is None else (address_of(dispatcher.overloads[signature]), dispatcher)
+        if returns is None:
+            return dispatcher
+        return internals.address_of(internals.signatures_of(dispatcher)[signature]), dispatcher
 
     def __call__(self, *args: Any) -> Any:
         if numba.config.DISABLE_JIT:
@@ -175,7 +154,7 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 def kernel_with(*, allocates: bool = False, fastmath: Any = False) -> Callable[[Any], Kernel]:
     """Decorate a kernel that allocates arrays, or that takes a set of LLVM's fast-math flags."""
     flags = tuple(sorted(fastmath)) if fastmath else ()
-    return partial(Kernel, _nrt=allocates, fastmath=_Flags(flags) if flags else False)
+    return partial(Kernel, allocates=allocates, fastmath=_Flags(flags) if flags else False)
 
 
 class _Flags(set):  # type: ignore[type-arg]
@@ -185,6 +164,33 @@ class _Flags(set):  # type: ignore[type-arg]
         return repr(sorted(self))
 
 
+@kernel
+def _probe(values: Any, at: int) -> int:
+    if at < 0:
+        raise ValueError
+    values[at] = 2.5
+    return 7
+
+
+@kernel
+def _call_probe(address: int, values: Any) -> bool:
+    ok, value = call(address, (borrowed(values), len(values) - 1))
+    return ok and value == 7 and not call(address, (values, -len(values)))[0]
+
+
+@cache
+def self_check() -> None:
+    """Prove that a call through an address passes its arguments, its value and its exceptions."""
+    values = np.zeros(2)
+    try:
+        sound = _call_probe(_probe.address(values, 0), values) and values.tolist() == [0, 2.5]
+        internals.options_of(_call_probe._compiled((0, values)))
+    except Exception as error:
+        raise internals.unsupported(f"{type(error).__name__}: {error}") from error
+    if not sound:
+        raise internals.unsupported("a call between kernels gave a wrong value")
+
+
 _launch = Kernel(threads.launch)
-_team_loop = Kernel(threads.team_loop, parallel=True, _nrt=True)
+_team_loop = Kernel(threads.team_loop, allocates=True, parallel=True)
 team_size = threads.TEAM.size

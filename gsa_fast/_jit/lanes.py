@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from gsa_fast._base.checks import Array
+from gsa_fast._jit.internals import array_parts
 from gsa_fast._jit.native import lowered_by
 
 LANES = 64
@@ -30,7 +31,7 @@ def aligned(shape: tuple[int, ...], fill: float | None = None) -> Array:
 
 
 def _vector_at(context: Any, builder: Any, kind: Any, array: Any, offset: Any, width: int) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    data = array_parts(context, builder, kind, array).data
     return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(ir.DoubleType(), width).as_pointer())
 
 

@@ -11,8 +11,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
 from numba.extending import intrinsic
+
+from gsa_fast._base.checks import Array
+from gsa_fast._jit.internals import array_parts, cgutils, emit_call, emit_unowned
 
 WORD = ir.IntType(64)
 INTERPRETED: dict[int, Callable[..., Any]] = {}  # what addresses stand for under NUMBA_DISABLE_JIT
@@ -21,15 +23,6 @@ INTERPRETED: dict[int, Callable[..., Any]] = {}  # what addresses stand for unde
 def lowered_by(low_level: Any) -> Callable[[Any], Any]:
     """Put the intrinsic `low_level` in the place of a function, which serves under NUMBA_DISABLE_JIT."""
     return lambda function: function if config.DISABLE_JIT else low_level
-
-
-def emit_call(context: Any, builder: Any, address: Any, result: Any, kinds: Any, packed: Any) -> Any:
-    """Emit a call with the members of a tuple as arguments, and return (it did not raise, its value)."""
-    convention = context.call_conv
-    function = builder.inttoptr(address, convention.get_function_type(result, tuple(kinds)).as_pointer())
-    values = cgutils.unpack_tuple(builder, packed, len(kinds))
-    status, value = convention.call_function(builder, function, result, tuple(kinds), values)
-    return builder.not_(status.is_error), value
 
 
 def _caller(result: Any) -> Any:
@@ -61,9 +54,7 @@ def _c_caller(result: Any) -> Any:
     def low_level(typing: Any, address: Any, args: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             passed = [
-                context.make_array(kind)(context, builder, value).data
-                if isinstance(kind, types.Array)
-                else value
+                array_parts(context, builder, kind, value).data if isinstance(kind, types.Array) else value
                 for kind, value in zip(args, cgutils.unpack_tuple(builder, values[1]), strict=True)
             ]
             function = ir.FunctionType(context.get_value_type(result), [value.type for value in passed])
@@ -89,3 +80,17 @@ def call_c_double(address: int, args: tuple[Any, ...]) -> float:
 def call_c_int(address: int, args: tuple[Any, ...]) -> int:
     """Call a C function that returns an int. Arrays are passed as pointers."""
     return _interpret_c(ctypes.c_int, address, args)
+
+
+@intrinsic
+def _borrowed(typing: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit_unowned(context, builder, array, values[0])
+
+    return (array(array), emit) if isinstance(array, types.Array) else None
+
+
+@lowered_by(_borrowed)
+def borrowed(array: Array) -> Array:
+    """Return a view without an owner, so that threads do not contend for its reference count."""
+    return array

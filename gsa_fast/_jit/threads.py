@@ -11,11 +11,11 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from gsa_fast._base.process import is_forked
-from gsa_fast._jit.native import WORD, emit_call
+from gsa_fast._jit.internals import cgutils, emit_call
+from gsa_fast._jit.native import WORD
 
 # int64 drain(void *job, int64 thread) runs tasks until none is left.
 _DRAIN = ir.FunctionType(WORD, [WORD, WORD])

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from gsa_fast._base.checks import Array
+from gsa_fast._jit.internals import array_parts, cgutils
 from gsa_fast._jit.lanes import LANES
 from gsa_fast._jit.native import lowered_by
 
@@ -196,7 +196,7 @@ def convert(vector: Array, dtype: Any) -> Array:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
+    first = builder.gep(array_parts(context, builder, kind, array).data, [at])
     return builder.bitcast(first, context.get_value_type(Vector(kind.dtype)).as_pointer())
 
 

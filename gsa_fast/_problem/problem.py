@@ -1,17 +1,16 @@
 """The inputs of a model and their grouping into factors."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from gsa_fast._base.checks import Array, integer
+from gsa_fast._base.checks import integer
 from gsa_fast._base.errors import listing, suggestion
 from gsa_fast._problem.marginals import Marginal, marginal, stored_marginal
-
-_T = TypeVar("_T")
+from gsa_fast._problem.structure import Structure
 
 
 class Problem:
@@ -87,66 +86,26 @@ class Problem:
         """Read a problem file: TOML, JSON, a table from a spreadsheet, or SALib's parameter file."""
         from gsa_fast._problem.reading import read_problem
 
-        return cls(*read_problem(path, encoding))
+        return read_problem(path, encoding, cls)
 
     def fix(self, values: Mapping[str, float]) -> "Problem":
         """Return this problem with the named inputs fixed at the given values."""
         for name, value in values.items():
-            if name not in self._column_of:
+            if name not in self._structure.column_of:
                 raise ValueError(f"There is no input {name!r} to fix.{suggestion(name, self._names)}")
             if marginal(name, value).family != "fixed":
                 raise TypeError(f"Input {name!r} must be fixed at a number, not {value!r}.")
-        return Problem(dict(zip(self._names, self._marginals, strict=True)) | dict(values), self._groups)
+        return Problem(self._structure.inputs | dict(values), self._groups)
 
     @cached_property
-    def _column_of(self) -> dict[str, int]:
-        return {name: column for column, name in enumerate(self._names)}
-
-    @cached_property
-    def _varies(self) -> Array:
-        """Whether each input is uncertain rather than fixed."""
-        return np.array([item.family != "fixed" for item in self._marginals])
-
-    @cached_property
-    def _live(self) -> dict[int, tuple[int, ...]]:
-        """The uncertain columns of each factor that has any, by the factor's position."""
-        varies = self._varies.tolist()
-        columns = (tuple(c for c in members if varies[c]) for members in self._columns)
-        return {factor: members for factor, members in enumerate(columns) if members}
-
-    def _remembered(self, purpose: str, key: Any, build: Callable[[], _T]) -> _T:
-        """Return what `build` gives, or gave last time if `key` is the same. This spares repeated studies."""
-        memory = vars(self).setdefault("_memory", {})
-        if (entry := memory.get(purpose)) is None or entry[0] != key:
-            entry = memory[purpose] = key, build()
-        return entry[1]
+    def _structure(self) -> Structure:
+        return Structure(self._names, self._marginals, self._groups, self._factors, self._columns)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_memory"}
-
-    def _describe(self) -> dict[str, Any]:
-        """Return the problem for a study file. Numbers are text, as one may be infinite."""
-        inputs = zip(self._names, self._marginals, strict=True)
-        rows = [[name, item.family, list(map(repr, item.parameters))] for name, item in inputs]
-        return {"inputs": rows, "groups": {name: list(members) for name, members in self._groups.items()}}
-
-    @classmethod
-    def _restore(cls, stored: Mapping[str, Any]) -> "Problem":
-        return cls({name: stored_marginal(*rest) for name, *rest in stored["inputs"]}, stored["groups"])
-
-    def _difference(self, other: "Problem") -> str | None:
-        """Say how another problem differs, if it does."""
-        if self._names != other._names:
-            return f"its inputs are {listing(other._names)}, not {listing(self._names)}"
-        if (self._factors, self._columns) != (other._factors, other._columns):
-            return "its groups differ"
-        for name, mine, theirs in zip(self._names, self._marginals, other._marginals, strict=True):
-            if not mine.matches(theirs):
-                return f"input {name!r} has another distribution"
-        return None
+        return {name: value for name, value in vars(self).items() if name != "_structure"}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and self._difference(other) is None
+        return isinstance(other, Problem) and self._structure.difference(other._structure) is None
 
     def __hash__(self) -> int:
         return hash(self._names)
@@ -156,13 +115,23 @@ class Problem:
         return f"<Problem with {len(self._names):,} inputs: {listing(self._names)}{groups}>"
 
 
+def structure(problem: Problem) -> Structure:
+    """Return the interface through which the other folders use a problem."""
+    return problem._structure
+
+
+def stored_problem(stored: Mapping[str, Any]) -> Problem:
+    """Rebuild a problem from `Structure.describe`."""
+    return Problem({name: stored_marginal(*rest) for name, *rest in stored["inputs"]}, stored["groups"])
+
+
 def checked_problem(problem: Any) -> Problem:
     """Return `problem` if it is a `Problem` with something to vary."""
     if not isinstance(problem, Problem):
         salib = isinstance(problem, Mapping) and "bounds" in problem
         fix = "Problem.from_salib(problem)" if salib else "Problem({'x': (0, 1), ...})"
         raise TypeError(f"problem must be a gsa_fast.Problem, not {type(problem).__name__}. Use {fix}.")
-    if not problem._live:
+    if not structure(problem).live:
         raise ValueError("Every input of the problem is fixed, so there is nothing to analyse.")
     return problem
 

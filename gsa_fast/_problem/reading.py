@@ -4,14 +4,13 @@ import json
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from gsa_fast._base.errors import suggestion
 from gsa_fast._problem.distributions import named_marginal
 from gsa_fast._problem.marginals import Marginal
-from gsa_fast._problem.problem import Problem
 from gsa_fast._problem.salib import Parsed, parse_salib
 from gsa_fast._problem.sheets import key_of, problem_from_text, problem_from_workbook
 from gsa_fast._tables.cells import composed
@@ -25,6 +24,7 @@ _TOML = re.compile(r"""\[+[\w."' -]+\]+\s*(#.*)?$|[\w."'-]+\s*=""")
 _DEEP_KEY = re.compile(
     r"""(?m)(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}"""
 )
+_T = TypeVar("_T")
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -129,8 +129,8 @@ def _naming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {error}") from None
 
 
-def read_problem(path: Path, encoding: str | None = None) -> Parsed:
-    """Return the inputs and groups in a problem file of any kind."""
+def read_problem(path: Path, encoding: str | None, make: Callable[..., _T]) -> _T:
+    """Return ``make(inputs, groups)`` for a problem file of any kind."""
     with opened(path) as source:
         if source.kind == "npy":
             raise ValueError(f"{source.name} is a NumPy array, not a problem file.")
@@ -142,5 +142,4 @@ def read_problem(path: Path, encoding: str | None = None) -> Parsed:
         else:
             parsed = problem_from_text(source.name, text)
     with _naming(source.name):
-        Problem(*parsed)
-    return parsed
+        return make(*parsed)

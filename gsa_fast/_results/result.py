@@ -1,6 +1,7 @@
 """The base of every result that has one value per factor."""
 
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def drawing(name: str) -> Any:
+    """Return a function of `gsa_fast.plots`. Plots build on results, so a result knows its plot by name."""
+    return getattr(import_module("gsa_fast.plots"), name)
 
 
 class Result:
@@ -116,9 +122,7 @@ class Result:
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the measures and return the matplotlib axes. See `gsa_fast.plots.indices`."""
-        from gsa_fast import plots
-
-        return plots.indices(self, *args, **options)
+        return drawing("indices")(self, *args, **options)
 
     def __repr__(self) -> str:
         return tables.as_text(self)

@@ -1,21 +1,35 @@
 """Results as tables: text, HTML and the long form behind CSV and pandas."""
 
-from __future__ import annotations
-
 import html
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 
-if TYPE_CHECKING:
-    from gsa_fast._results.result import Result
-
 MOST_FACTORS = 30
 MOST_PAIRS = 10
 MOST_OUTPUTS = 4
 _LEGEND = "* cannot be told from zero"
+
+
+class Tabular(Protocol):
+    """What a table needs of a result. `Result` says what each member means."""
+
+    _ROW: str
+    names: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def _output_shape(self) -> tuple[int, ...]: ...
+    def _title(self) -> str: ...
+    def _measures(self) -> dict[str, Array]: ...
+    def _pairs(self) -> dict[str, Array]: ...
+    def _interval(self, measure: str) -> tuple[Array, Array] | None: ...
+    def _extras(self, measure: str) -> dict[str, Array]: ...
+    def _undecided(self, measure: str) -> Array | None: ...
+    def _columns(self, measures: dict[str, Array]) -> Iterator[tuple[str, Array]]: ...
 
 
 class Table(NamedTuple):
@@ -34,7 +48,7 @@ def printable(name: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
 
 
-def long_form(result: Result, pairs: bool = False) -> tuple[dict[str, Array], dict[str, Array]]:
+def long_form(result: Tabular, pairs: bool = False) -> tuple[dict[str, Array], dict[str, Array]]:
     """Return label columns and value columns, with a row for each output and factor (or pair)."""
     names, shape = np.array(result.names, dtype=object), result._output_shape
     where = np.triu_indices(len(names), 1) if pairs else (np.arange(len(names)),)
@@ -51,7 +65,7 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if 5e-5 <= abs(value) < 1e5 else f"{value:.0e}"
 
 
-def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], pairs: bool) -> Table:
+def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...], pairs: bool) -> Table:
     size = len(result.names)
     where: tuple[Array, ...] = np.triu_indices(size, 1) if pairs else (np.arange(size),)
     most, word = (MOST_PAIRS, "pair") if pairs else (MOST_FACTORS, result._ROW)
@@ -78,7 +92,7 @@ def _table(result: Result, measures: dict[str, Array], output: tuple[int, ...], 
     return Table(caption, [list(row) for row in zip(*columns, strict=True)], footer)
 
 
-def _parts(result: Result, with_notes: bool = True) -> tuple[list[Table], list[str]]:
+def _parts(result: Tabular, with_notes: bool = True) -> tuple[list[Table], list[str]]:
     """Return the tables to show and the lines below them."""
     shape = result._output_shape
     count = int(np.prod(shape))
@@ -96,7 +110,7 @@ def _parts(result: Result, with_notes: bool = True) -> tuple[list[Table], list[s
     return tables, lines + [f"Note: {printable(note)}" for note in result.notes if with_notes]
 
 
-def as_text(result: Result, with_notes: bool = True) -> str:
+def as_text(result: Tabular, with_notes: bool = True) -> str:
     """Return the result as aligned columns."""
     return text_of(result._title(), *_parts(result, with_notes))
 
@@ -114,7 +128,7 @@ def text_of(title: str, tables: list[Table], closing: list[str]) -> str:
     return "\n".join(lines + ([""] if closing else []) + closing)
 
 
-def as_html(result: Result) -> str:
+def as_html(result: Tabular) -> str:
     """Return the result as HTML in which every name is text, to the browser and to MathJax."""
     return html_of(result._title(), *_parts(result))
 

@@ -161,3 +161,44 @@ def test_importing_compiles_nothing_and_loads_nothing_heavy(script):
         print(recorder.buffer, [name for name in heavy if name in sys.modules])
     """)
     assert out == "False\n[] []\n"
+
+
+WITHOUT = """
+import numba
+from gsa_fast._jit import internals
+
+{damage}
+import gsa_fast as gsa
+model = numba.njit(lambda x: x[0] + 2 * x[1])
+try:
+    print(gsa.sobol(model, gsa.Problem.unit(2), 64, rng=0).total_order.round(1))
+except RuntimeError as error:
+    print(error)
+"""
+
+
+def test_without_the_internals_that_only_save_time(script, tmp_path):
+    damage = """
+import importlib, types
+def moved(name, real=importlib.import_module):
+    return real(name) if name.endswith("cgutils") or not name.startswith("numba") else types.ModuleType(name)
+importlib.import_module = moved
+importlib.reload(internals)
+assert internals.lean() == internals.announcing(print) == {}
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert script(WITHOUT.format(damage=damage), env=env) == "[0.2 0.8]\n"
+    assert list(tmp_path.rglob("*walk_points*.nbi"))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "internals.address_of = lambda compiled: compiled.has_moved",
+        "emit = internals.emit_call; internals.emit_call = lambda *a: (a[1].not_(emit(*a)[0]), emit(*a)[1])",
+    ],
+)
+def test_a_numba_that_fails_the_self_check_is_named_with_those_that_work(damage, script, tmp_path):
+    out = script(WITHOUT.format(damage=damage), env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    assert "does not work with Numba" in out
+    assert "It works with Numba 0.61 to 0.68" in out

@@ -12,7 +12,9 @@ from gsa_fast._engine.models.foreign import CModel, ForeignModel, is_foreign
 from gsa_fast._engine.models.jitted import JittedModel
 from gsa_fast._engine.models.python import PointModel, VectorizedModel
 from gsa_fast._engine.models.wrapping import compilation_of
-from gsa_fast._problem.problem import Problem
+from gsa_fast._jit.internals import options_of
+from gsa_fast._jit.kernel import self_check
+from gsa_fast._problem.problem import Problem, structure
 
 
 def adapt(model: Any, vectorized: bool, problem: Problem) -> Model:
@@ -22,10 +24,12 @@ def adapt(model: Any, vectorized: bool, problem: Problem) -> Model:
         if vectorized:
             raise ValueError("A C function or a Command takes one point at a time. Leave vectorized out.")
         return CommandModel(model) if isinstance(model, Command) else ForeignModel(model)
-    if is_jitted(model) and not model.targetoptions.get("forceobj"):
+    if is_jitted(model):
+        self_check()
+    if is_jitted(model) and not options_of(model).get("forceobj"):
         # The shape of its outputs and its pace hold for this problem alone.
         build = partial(JittedModel, model, vectorized, len(problem.names))
-        return problem._remembered("model", compilation_of(model, vectorized), build)
+        return structure(problem).remembered("model", compilation_of(model, vectorized), build)
     if not callable(model):
         hint = " Pass its .model." if hasattr(model, "model") else ""
         raise TypeError(f"model must be a function, a CModel or a Command, not {type(model).__name__}.{hint}")

@@ -78,24 +78,3 @@ def run_nodes(
             for output in range(n_outputs):
                 reports.failed_output[task, output] = sheet.y[run, lane, output]
     finish_node(adder, thread, out[task])
-
-
-@kernel
-def make_base(
-    task: int,
-    thread: int,
-    fill: int,
-    source: Any,
-    transform: int,
-    quantiles: Quantiles,
-    start: int,
-    count: int,
-    size: int,
-    flat: Array,
-) -> None:
-    """Do the first two stages alone, for one task's `size` lanes. `flat` ends in a spare row."""
-    n_rows, lane = len(quantiles.family), task * size
-    lanes = len(flat) // (n_rows + 1)
-    base = flat[lane : lane + n_rows * lanes].reshape(n_rows, lanes)
-    call(fill, (source, start + lane, min(size, count - lane), base))
-    call(transform, (quantiles, min(size, count - lane), base))

@@ -4,41 +4,9 @@ from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
-import llvmlite.binding as llvm
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
-
-def _reads_only(function: Any) -> bool:
-    # Numba passes an array as its members, and the fifth is the data. The first array is the point.
-    data = next(argument for argument in function.arguments if argument.name.endswith(".4"))
-    return not {b"readonly", b"readnone"}.isdisjoint(b" ".join(data.attributes).split())
-
-
-def never_writes(compiled: Any) -> bool:
-    """Tell whether LLVM proves that a compiled signature does not write to its first argument.
-
-    Typing the argument as read-only would not do: ``np.ascontiguousarray(x)``, ``x.flat`` and others drop
-    the flag. Where there is no proof the model gets a copy, which costs time and nothing else.
-    """
-    name = compiled.fndesc.llvm_func_name
-    try:
-        with global_compiler_lock:
-            module = compiled.library._get_module_for_linking()
-            if _reads_only(module.get_function(name)):
-                return True
-            # LLVM infers nothing about functions that a linker might replace, so say that none will be.
-            module = module.clone()
-            for function in module.functions:
-                if not function.is_declaration:
-                    function.linkage = "external"
-            passes = llvm.create_new_module_pass_manager()
-            passes.add_post_order_function_attributes_pass()
-            machine = llvm.Target.from_default_triple().create_target_machine()
-            passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-            return _reads_only(module.get_function(name))
-    except (AttributeError, NameError, RuntimeError, StopIteration):  # another version of Numba or llvmlite
-        return False
+from gsa_fast._jit.internals import options_of
 
 
 def _reachable(dispatcher: Any) -> Iterator[tuple[Any, set[str]]]:
@@ -63,7 +31,7 @@ def _reachable(dispatcher: Any) -> Iterator[tuple[Any, set[str]]]:
 
 def starts_threads(dispatcher: Any) -> bool:
     """Tell whether a Numba function, or one that it calls, is compiled with ``parallel=True``."""
-    return any(function.targetoptions.get("parallel") for function, _ in _reachable(dispatcher))
+    return any(options_of(function).get("parallel") for function, _ in _reachable(dispatcher))
 
 
 def may_depend_on_layout(dispatcher: Any) -> bool:

@@ -18,7 +18,7 @@ from gsa_fast._engine.models.python import MANY_POINTS_HINT, ONE_POINT_HINT, Poi
 from gsa_fast._engine.models.wrapping import compilation_of
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.walk import Callee, Route, walk_tiles, write_points
-from gsa_fast._jit.kernel import address_of
+from gsa_fast._jit.internals import address_of
 from gsa_fast._jit.threads import TEAM
 
 _QUICK_SECONDS = 2e-4  # a model this quick can also be tried in the interpreter

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import types
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, NumbaPerformanceWarning
 from numba.extending import overload
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.inspection import may_depend_on_layout, never_writes
+from gsa_fast._engine.models.inspection import may_depend_on_layout
 from gsa_fast._engine.points.walk import FILLS_OUTPUT, RETURNS_FLOAT
+from gsa_fast._jit.internals import compiler_lock, lean, native_result, never_writes, signatures_of
 
 _POINT = types.float64[::1]
 _TILE = types.float64[::1, :]
@@ -69,9 +69,9 @@ def _compile_wrapper(model: Any, vectorized: bool, row_major: bool) -> Any:
         return _store(model(np.ascontiguousarray(x)), out)
 
     signature = (_TILE, types.float64[:, ::1]) if vectorized else (_POINT, _POINT)
-    options = {"fastmath": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"fastmath": False, **lean(python=False)}
     wrapper = numba.njit(types.int64(*signature), **options)(reordered if row_major else as_given)
-    return wrapper.overloads[signature]
+    return signatures_of(wrapper)[signature]
 
 
 class Code(NamedTuple):
@@ -86,13 +86,13 @@ class Code(NamedTuple):
 def _compile(model: Any, vectorized: bool) -> Code | None:
     """Compile a model for the kernel, or return None if only Python can call it."""
     layouts = (True, False) if may_depend_on_layout(model) else (False, True)
-    with global_compiler_lock, warnings.catch_warnings():  # the filters are global, so one thread at a time
+    with compiler_lock, warnings.catch_warnings():  # the filters are global, so one thread at a time
         warnings.simplefilter("ignore", NumbaPerformanceWarning)  # about slices of the tile, not the user's
         with suppress(NumbaError, RuntimeError, TypeError):  # the wrapper covers other signatures
             if not vectorized:
                 model.compile((_POINT,))
-                direct = model.overloads[(_POINT,)]
-                if direct.signature.return_type == types.float64 and not direct.objectmode:
+                direct = signatures_of(model)[(_POINT,)]
+                if native_result(direct) == types.float64:
                     return Code(direct, RETURNS_FLOAT, never_writes(direct))
         for row_major in layouts if vectorized else (False,):
             with suppress(NumbaError):
@@ -111,12 +111,13 @@ class Compilation:
 
     def is_stale(self) -> bool:
         """Tell whether the function has been compiled anew since, as by its ``recompile()``."""
-        return any(self._function.overloads.get(key) is not source for key, source in self._sources.items())
+        now = signatures_of(self._function)
+        return any(now.get(key) is not source for key, source in self._sources.items())
 
     def code(self) -> Code | None:
         if self._code is None:
             self._code = _compile(self._function, self._vectorized)
-            self._sources = dict(self._function.overloads)
+            self._sources = signatures_of(self._function)
         return self._code
 
 

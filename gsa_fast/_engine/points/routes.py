@@ -6,7 +6,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.points.walk import Route
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, structure
 
 
 class RouteBuilder:
@@ -19,12 +19,12 @@ class RouteBuilder:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.inputs = np.flatnonzero(problem._varies)  # the model column of each place
+        self.inputs = np.flatnonzero(structure(problem).varies)  # the model column of each place
         self.width = len(self.inputs)
-        self.n_factors = len(problem._live)
+        self.n_factors = len(structure(problem).live)
         self.n_runs = 0
-        self._sizes = np.fromiter(map(len, problem._live.values()), np.intp, self.n_factors)
-        members = np.fromiter(chain.from_iterable(problem._live.values()), np.intp, self.width)
+        self._sizes = np.fromiter(map(len, structure(problem).live.values()), np.intp, self.n_factors)
+        members = np.fromiter(chain.from_iterable(structure(problem).live.values()), np.intp, self.width)
         self._members = np.searchsorted(self.inputs, members)  # places, factor by factor
         self._ends = np.cumsum(self._sizes)
         self._now = np.full(self.width, -1)
@@ -86,8 +86,10 @@ class RouteBuilder:
         """Return the table, and the model column that each base row feeds."""
         counts, places, rows = (np.concatenate(part) for part in zip(*self._steps, strict=True))
         starts = np.concatenate([[0], np.cumsum(counts)])
-        fixed = np.flatnonzero(~self._problem._varies)
-        values = np.array([self._problem._marginals[column].parameters[0] for column in fixed], float)
+        fixed = np.flatnonzero(~structure(self._problem).varies)
+        values = np.array(
+            [structure(self._problem).marginals[column].parameters[0] for column in fixed], float
+        )
         tables = (part.astype(np.uint32) for part in (starts, self.inputs[places], rows, fixed))
         route = Route(*tables, values, len(self._problem.names))  # type: ignore[call-arg, arg-type]
         return route, np.tile(self.inputs, int(rows.max()) // self.width + 1)

@@ -8,7 +8,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.points import quantiles as q
 from gsa_fast._problem.marginals import Marginal
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, structure
 
 _EXTREMES = np.array([2.0**-52, 1 - 2.0**-52])  # no unit value lies outside these
 _MOST_TABLE_VALUES = 2**14
@@ -74,13 +74,16 @@ class Transform:
         # Inputs that share a distribution are worked out once.
         kinds: dict[Any, int] = {}
         kind = np.array(
-            [kinds.setdefault((m.family, m.parameters, m.identity), len(kinds)) for m in problem._marginals]
+            [
+                kinds.setdefault((m.family, m.parameters, m.identity), len(kinds))
+                for m in structure(problem).marginals
+            ]
         )
         table = np.zeros((len(kinds), 8))
         self.in_python: list[tuple[str, Marginal, Array]] = []
         examples = np.unique(kind, return_index=True)[1] if len(kinds) > 1 else [0]
         for row, column in zip(table, examples, strict=True):
-            marginal = problem._marginals[column]
+            marginal = structure(problem).marginals[column]
             form = self._form(marginal)
             row[: len(form or _AS_IS)] = form or _AS_IS
             if form is None:

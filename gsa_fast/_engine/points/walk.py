@@ -1,14 +1,12 @@
 """Walking through the runs of a block in place: change a few coordinates, call the model, go on."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from gsa_fast._base.checks import Array
 from gsa_fast._jit.kernel import helper, kernel
-from gsa_fast._jit.native import call, call_c_double, call_c_int, call_float, lowered_by
+from gsa_fast._jit.native import borrowed, call, call_c_double, call_c_int, call_float
 
 # How a model is called.
 RETURNS_FLOAT, FILLS_OUTPUT, C_DOUBLE, C_STATUS = range(4)
@@ -47,22 +45,6 @@ class Sheet(NamedTuple):
     base: Array  # (base rows, lanes)
     y: Array  # (runs, lanes, outputs)
     status: Array  # (runs, lanes): what a C model with a status returned
-
-
-@intrinsic
-def _borrowed(typing: Any, array: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        view = context.make_array(array)(context, builder, values[0])
-        view.meminfo, view.parent = view.meminfo.type(None), view.parent.type(None)
-        return view._getvalue()
-
-    return (array(array), emit) if isinstance(array, types.Array) else None
-
-
-@lowered_by(_borrowed)
-def borrowed(array: Array) -> Array:
-    """Return a view without an owner, so that threads do not contend for its reference count."""
-    return array
 
 
 @helper

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gsa_fast._base import checks
 from gsa_fast._engine.study.storage import StudyFile
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, stored_problem, structure
 
 _SAVE_SECONDS = 1.0
 _SAVE_SHARE = 20  # saving takes at most one part in this many of the time
@@ -26,16 +26,16 @@ class Identity(NamedTuple):
     def of(cls, file: StudyFile) -> "Identity":
         header = file.header
         seed = checks.integer("seed", header["seed"], minimum=0)
-        return cls(header["method"], header["options"], seed, Problem._restore(header["problem"]))
+        return cls(header["method"], header["options"], seed, stored_problem(header["problem"]))
 
     def describe(self) -> dict[str, Any]:
-        return self._asdict() | {"problem": self.problem._describe()}
+        return self._asdict() | {"problem": structure(self.problem).describe()}
 
     def check(self, stored: "Identity", file: StudyFile) -> None:
         """Refuse a file that holds another study."""
         if stored.method != self.method:
             raise file.refusal(f"holds a study by another method ({stored.method!s:.40})")
-        if difference := self.problem._difference(stored.problem):
+        if difference := structure(self.problem).difference(structure(stored.problem)):
             raise file.refusal(f"holds a study of another problem: {difference}")
         for name, value in self.options.items():
             # Until a run fails, the sums are the same whether or not failures are to be dropped.

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.plan import SumKernel
 from gsa_fast._engine.sums.products import (
     FIRST_RUN_ROW,
     ONE_ROW,
@@ -20,7 +19,17 @@ from gsa_fast._engine.sums.products import (
     sum_products,
     sum_wide_products,
 )
+from gsa_fast._jit.kernel import Kernel
 from gsa_fast._jit.lanes import LANES
+
+
+class SumKernel(NamedTuple):
+    """A method's summer. See `gsa_fast._engine.sums.nodes.Summer`."""
+
+    kernel: Kernel
+    tables: Any
+    leaf_size: int
+    scratch_size: int
 
 
 class Step(NamedTuple):

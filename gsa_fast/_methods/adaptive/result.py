@@ -9,6 +9,7 @@ from gsa_fast._base.checks import Array
 from gsa_fast._methods.adaptive.schemes import WARM_UP, Scheme
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
+from gsa_fast._problem.problem import structure
 from gsa_fast._results.result import frozen
 
 
@@ -41,7 +42,7 @@ class AdaptiveResult(TotalsResult):
 
         def with_fixed(values: Array) -> Array:
             whole = np.zeros((len(factors), *values.shape[1:]), values.dtype)
-            whole[list(probe.problem._live)] = values
+            whole[list(structure(probe.problem).live)] = values
             return whole
 
         super().__init__(probe, factors, Means(*map(with_fixed, probe.totals(state.tally.means()))))

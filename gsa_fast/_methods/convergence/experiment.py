@@ -13,8 +13,7 @@ from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.convergence.replicas import REPLICATIONS, replica_plan
 from gsa_fast._methods.convergence.result import ORDERS, ConvergenceResult
-from gsa_fast._methods.sobol.designs import Design
-from gsa_fast._methods.sobol.estimators import pair_up
+from gsa_fast._methods.sobol.designs import Design, pair_up
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
 from gsa_fast._problem.problem import checked_problem

@@ -11,7 +11,7 @@ from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.generator import TABLE_DIMENSIONS, Generator, generator
 from gsa_fast._methods.convergence.shifted import Shifted, fill_shifted
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, structure
 
 # The sampler behind each way.
 REPLICATIONS = {
@@ -41,7 +41,7 @@ def _later_rows(plan: Plan, skipped: int, stop: int) -> Generator:
 
 def _other_columns(plan: Plan, seed: int, stop: int) -> Generator:
     own = plan.make_source(1)
-    width = int(plan.problem._varies.sum())
+    width = structure(plan.problem).width
     pool = min(max(_POOL_MATRICES * width, len(own.near)), TABLE_DIMENSIONS)
     columns = np.random.default_rng(seed).permutation(pool)[: len(own.near)]
     source = generator(pool, stop, own.key, "unscrambled", own.skip)

@@ -10,7 +10,7 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import optional
 from gsa_fast._results import tables
-from gsa_fast._results.result import frozen, plain
+from gsa_fast._results.result import drawing, frozen, plain
 
 ORDERS = ("total_order", "first_order")
 _COSTS_COMPARED = 33
@@ -133,9 +133,7 @@ class ConvergenceResult:
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the errors and return the matplotlib axes. See `gsa_fast.plots.error_against_cost`."""
-        from gsa_fast import plots
-
-        return plots.error_against_cost(self, *args, **options)
+        return drawing("error_against_cost")(self, *args, **options)
 
     def _parts(self, with_notes: bool = True) -> tuple[str, list[tables.Table], list[str]]:
         """Return the title, the tables and the lines below them."""

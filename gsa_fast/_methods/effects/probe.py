@@ -16,7 +16,7 @@ from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._methods.effects.plans import Planner, Sets
 from gsa_fast._methods.effects.tally import Means, Tally
-from gsa_fast._problem.problem import Problem, checked_problem
+from gsa_fast._problem.problem import Problem, checked_problem, structure
 from gsa_fast._results.estimates import Estimates, is_undefined
 
 MOST_KEPT_VALUES = 2**26  # outputs at A: 0.5 GB
@@ -40,7 +40,7 @@ class Probe:
         self, model: Any, problem: Problem, on_failure: str, rng: Seed, most_joint: int, **how: Any
     ) -> None:
         self.problem, self.seed = checked_problem(problem), checks.seed_from(rng)
-        self.k = len(problem._live)
+        self.k = len(structure(problem).live)
         self._drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
         self.planner = Planner(problem, self.seed, most_joint)
         self.runner = Runner(model, problem, **how)

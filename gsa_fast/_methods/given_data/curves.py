@@ -18,7 +18,7 @@ from gsa_fast._methods.given_data.kernels import running_sums
 from gsa_fast._methods.given_data.outputs import checked_moment, in_row_order, output_blocks, standardise
 from gsa_fast._methods.given_data.result import TableResult
 from gsa_fast._methods.given_data.table import read_table
-from gsa_fast._results.result import frozen, plain
+from gsa_fast._results.result import drawing, frozen, plain
 from gsa_fast._results.tables import output_axes
 
 MOST_VALUES = 2**29
@@ -70,9 +70,7 @@ class CusunoroResult(TableResult):
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the curves and return the axes. See `gsa_fast.plots.cusunoro`."""
-        from gsa_fast import plots
-
-        return plots.cusunoro(self, *args, **options)
+        return drawing("cusunoro")(self, *args, **options)
 
     def _title(self) -> str:
         return self._described("CUSUNORO curves")

@@ -11,7 +11,7 @@ from gsa_fast._base.checks import Array, between
 from gsa_fast._base.errors import listing
 from gsa_fast._methods.given_data import distances, first_order
 from gsa_fast._methods.given_data.table import Table
-from gsa_fast._results.result import Result, frozen
+from gsa_fast._results.result import Result, drawing, frozen
 
 
 class ByMeasure(Mapping[str, Array]):
@@ -168,9 +168,7 @@ class GivenDataResult(TableResult):
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the measures with their noise floors and return the axes. See `gsa_fast.plots.given_data`."""
-        from gsa_fast import plots
-
-        return plots.given_data(self, *args, **options)
+        return drawing("given_data")(self, *args, **options)
 
     def _title(self) -> str:
         return self._described("Sensitivity")

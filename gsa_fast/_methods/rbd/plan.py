@@ -11,14 +11,15 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
-from gsa_fast._engine.plan import MOST_SUMS, Plan, SumKernel
+from gsa_fast._engine.plan import MOST_SUMS, Plan
 from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._engine.sums.moments import SumKernel
 from gsa_fast._jit.bits import random_word
 from gsa_fast._jit.lanes import LANES
 from gsa_fast._methods.rbd.designs import Design, arrange
 from gsa_fast._methods.rbd.kernels import Curves, Spectra, fill_curves, sum_spectra
 from gsa_fast._methods.rbd.permutations import MOST_VALUES, make_permutations
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, structure
 
 MOST_HARMONICS = 1000  # the rounding error of the recurrence grows with the square
 NEEDS_ALL = (
@@ -112,7 +113,9 @@ class RbdPlan(Plan):
 
 
 def _refuse_groups(problem: Problem) -> None:
-    if grouped := [repr(problem.factors[i]) for i, columns in problem._live.items() if len(columns) > 1]:
+    if grouped := [
+        repr(problem.factors[i]) for i, columns in structure(problem).live.items() if len(columns) > 1
+    ]:
         raise ValueError(
             f"RBD cannot give an index for a group ({listing(grouped)}): the harmonics of single inputs miss "
             "the interactions within it. Use gsa_fast.sobol, or a problem without groups."

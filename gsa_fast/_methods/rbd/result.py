@@ -12,6 +12,7 @@ from gsa_fast._engine.study.ledger import Snapshot
 from gsa_fast._methods.rbd.designs import covering, ideal_size
 from gsa_fast._methods.rbd.estimates import RbdEstimates
 from gsa_fast._methods.rbd.plan import RbdPlan
+from gsa_fast._problem.problem import structure
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult, by_factor
 
@@ -74,7 +75,7 @@ class RbdResult(VarianceResult):
     def __init__(self, state: Snapshot, seed: int) -> None:
         plan = state.plan
         assert isinstance(plan, RbdPlan)
-        options, live = plan.options, plan.problem._live
+        options, live = plan.options, structure(plan.problem).live
         super().__init__(RbdEstimates(plan, state), state.centre, state.shape, state.alerts())
         vars(self).update(_live=np.array(sorted(live, key=live.__getitem__)), names=plan.problem.factors)
         vars(self).update(n=options.n, n_designs=plan.n_runs, n_runs=plan.cost(options.n), seed=seed)

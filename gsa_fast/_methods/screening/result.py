@@ -12,7 +12,7 @@ from gsa_fast._engine.points.transform import Transform
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
 from gsa_fast._methods.screening.search import Search
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, structure
 from gsa_fast._results.result import frozen
 
 _LARGE_REST = 0.05
@@ -52,7 +52,7 @@ class ScreeningResult(TotalsResult):
     def __init__(self, search: Search) -> None:
         probe, problem = search.probe, search.probe.problem
         kept = np.zeros(len(problem.factors), bool)
-        kept[list(problem._live)] = search.active
+        kept[list(structure(problem).live)] = search.active
         active, inactive = (tuple(compress(problem.factors, which)) for which in (kept, ~kept))
         super().__init__(
             probe, active, probe.totals(Means(*(part[search.active] for part in search.effects)))
@@ -89,7 +89,7 @@ class ScreeningResult(TotalsResult):
             block and changes no index. With ``fix=True`` they are fixed at their medians.
         """
         problem, active = self._problem, set(self.active)
-        pairs = zip(problem.factors, problem._columns, strict=True)
+        pairs = zip(problem.factors, structure(problem).columns, strict=True)
         columns = sorted(column for factor, members in pairs if factor not in active for column in members)
         names = [problem.names[column] for column in columns]
         if not checks.flag("fix", fix):
@@ -97,7 +97,7 @@ class ScreeningResult(TotalsResult):
             label = "rest"
             while label in active or label in problem.names:
                 label += "_"
-            inputs = dict(zip(problem.names, problem._marginals, strict=True))
+            inputs = structure(problem).inputs
             return Problem(inputs, groups | ({label: tuple(names)} if names else {}))
         medians = np.full((len(problem.names), 1), 0.5)
         Transform(problem, np.arange(len(medians))).apply(medians, 1)
@@ -116,7 +116,7 @@ class ScreeningResult(TotalsResult):
 
     def _remarks(self) -> Iterator[str]:
         totals = np.ravel(self.rest_total)
-        tested = len(self.active) < len(self._problem._live) and not np.isnan(totals).all()
+        tested = len(self.active) < len(structure(self._problem).live) and not np.isnan(totals).all()
         if tested and not np.nanmax(totals):
             yield (
                 f"The inactive factors had no effect on {self._check_rows:,} further rows, all resampled "
@@ -135,6 +135,6 @@ class ScreeningResult(TotalsResult):
                     "The inactive factors matter together, so fixing them would change the output. "
                     "Keep them as a group, or lower the threshold."
                 )
-        if 2 * len(self.active) > len(self._problem._live):
+        if 2 * len(self.active) > len(structure(self._problem).live):
             yield "Most factors matter, so screening saves little. Use sobol or adaptive_totals on them all."
         yield from super()._remarks()

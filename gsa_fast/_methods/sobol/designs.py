@@ -1,42 +1,23 @@
 """The designs: which base matrix each coordinate of each run in a block comes from."""
 
-from dataclasses import asdict, dataclass, field, fields
-from itertools import combinations
+from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
+from gsa_fast._engine.plan import Plan, check_points
+from gsa_fast._engine.points.generator import fill_columns, fill_successive
 from gsa_fast._engine.points.routes import RouteBuilder
+from gsa_fast._engine.points.sequence import SAMPLERS, source_maker
+from gsa_fast._jit.kernel import Kernel
+from gsa_fast._methods.sobol.estimators import ESTIMATORS, check_pair
+from gsa_fast._methods.sobol.layout import Layout
+from gsa_fast._problem.problem import Problem, structure
 
 _MOST_MATRICES = 64
 _MOST_DISCREPANCY_WORK = 2**36
-
-
-@dataclass
-class Layout:
-    """The numbers of a block's runs, by their role. Matrix 0 is A, 1 is B, and so on."""
-
-    builder: RouteBuilder
-    whole: dict[int, int] = field(default_factory=dict)  # a matrix itself
-    stars: dict[tuple[int, int], Array] = field(default_factory=dict)  # (base, source): a run per factor
-    arms: list[tuple[int, int]] = field(default_factory=list)  # the design's own stars, as opposed to extras
-    steps: list[tuple[Array, Array]] = field(default_factory=list)  # runs that differ in one factor alone
-    independent: list[int] = field(default_factory=list)  # the runs that give the mean and the variance
-
-    def add_whole(self, matrix: int) -> None:
-        self.whole[matrix] = self.builder.whole(matrix)
-        self.independent.append(self.whole[matrix])
-
-    def add_star(self, base: int, source: int) -> None:
-        self.stars[base, source] = self.builder.star(base, source)
-
-    def add_arms(self, base: int, sources: list[int]) -> None:
-        """Declare the stars on `base` as the design's own, with every step between their runs."""
-        self.arms += [(base, source) for source in sources]
-        runs = [np.array([self.whole[base]]), *(self.stars[base, source] for source in sources)]
-        self.steps += combinations(runs, 2)
 
 
 class Design:
@@ -58,6 +39,12 @@ class Design:
     def _matrices(self, k: int) -> int:
         return 2
 
+    def _sampling(self, problem: Problem, n_rows: int, sampler: str, seed: int) -> tuple[Kernel, Any]:
+        """Return a plan's `fill` and `make_source`, for `n_rows` base rows."""
+        width = 0 if isinstance(self, Couples) else structure(problem).width  # no couple steps from A
+        source = source_maker(n_rows // (1 + self._successive), sampler, seed, width)
+        return fill_successive if self._successive else fill_columns, source
+
     def _label(self) -> str:
         """Return the call that makes this design, without the arguments that are at their defaults."""
         own = {item: getattr(self, item.name) for item in fields(self)}  # type: ignore[arg-type]
@@ -70,8 +57,6 @@ class Design:
 
     def _checked(self, k: int, n: int, estimator: str | None) -> tuple[int, int, int]:
         if estimator is not None:
-            from gsa_fast._methods.sobol.estimators import pair_up
-
             pair_up(estimator, self)
         return self._counts(checks.integer("k", k), checks.integer("n", n), estimator)
 
@@ -95,12 +80,13 @@ class Design:
 
     def points(self, k: int, n: int, *, sampler: str = "sobol", rng: Seed = None) -> Array:
         """Return the design's points in the unit cube, of shape ``(cost(k, n), k)``."""
-        from gsa_fast._methods.sobol.study import SobolStudy
-        from gsa_fast._problem.problem import Problem
-
-        estimator = "owen" if isinstance(self, Owen) else "saltenis"
-        study = SobolStudy(Problem.unit(k), estimator=estimator, design=self, sampler=sampler, rng=rng)
-        return study.ask(n)[1]
+        check_points(self.cost(k, n), k, "Ask for fewer blocks.")
+        layout = Layout(RouteBuilder(problem := Problem.unit(k)))
+        self._lay_out(layout, False, False)
+        route, inputs = layout.builder.finish()
+        how = checks.one_of("sampler", sampler, SAMPLERS), checks.seed_from(rng)
+        plan = Plan(problem, route, inputs, *self._sampling(problem, len(inputs), *how), linked=self._linked)
+        return plan.points(plan.run_ids(np.arange(int(n))))
 
     def discrepancy(self, k: int, n: int, *, sampler: str = "unscrambled", rng: Seed = 0) -> float:
         """Return the L2-star discrepancy of `points`. The time grows as the square of the cost."""
@@ -277,6 +263,17 @@ class Successive(Design):
 
 
 DESIGNS = {kind.__name__: kind for kind in (Radial, Symmetric, Winding, Owen, Couples, Successive)}
+
+
+def pair_up(name: str, design: Design | None) -> Design:
+    """Return the design for an estimator: its default, or the given one if they go together."""
+    estimator = ESTIMATORS[checks.one_of("estimator", name, ESTIMATORS)]
+    if design is None:
+        return DESIGNS[estimator.designs[0].partition("(")[0]]()
+    if not isinstance(design, Design):
+        raise TypeError(f"design must be one from gsa_fast.designs, such as Radial(), not {design!r}.")
+    check_pair(name, design)
+    return design
 
 
 def describe(design: Design) -> dict[str, Any]:

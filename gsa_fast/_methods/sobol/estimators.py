@@ -12,19 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.sums.moments import Moments, Step
-from gsa_fast._methods.sobol.designs import (
-    Couples,
-    Design,
-    Layout,
-    Owen,
-    Radial,
-    Successive,
-    Symmetric,
-    Winding,
-)
+from gsa_fast._methods.sobol.layout import Layout
 
 
 class Sample(NamedTuple):
@@ -156,11 +146,13 @@ def pair_total(s: Sample, one: Array, other: Array) -> Array:
 
 class Estimator(NamedTuple):
     formula: Callable[[Sample], Indices]
-    designs: tuple[type[Design] | Design, ...]  # a class stands for all of its kind; the first is the default
+    designs: tuple[str, ...]  # a repr, or a class's name for all of its kind; the first is the default
     first_order: bool = True
 
 
-_ARMED = Radial, Symmetric
+_ARMED = "Radial", "Symmetric"
+_MIRRORED = ("Symmetric(matrices=2)",)
+_STARS = "Radial(resamples=1, on='A')", "Radial(resamples=1, on='B')"
 ESTIMATORS = {
     "saltelli": Estimator(partial(_over_arms, _saltelli), _ARMED),
     "jansen": Estimator(partial(_over_arms, _jansen), _ARMED),
@@ -168,35 +160,26 @@ ESTIMATORS = {
     "sobol2007": Estimator(partial(_over_arms, _sobol2007), _ARMED),
     "janon": Estimator(partial(_over_arms, _janon), _ARMED),
     "martinez": Estimator(partial(_over_arms, _martinez), _ARMED),
-    "saltenis": Estimator(_saltenis, (Radial, Symmetric, Winding, Couples, Successive), first_order=False),
-    "glen-isaacs": Estimator(_glen_isaacs, (Symmetric(2),)),
-    "azzini": Estimator(_azzini, (Symmetric(2),)),
-    "owen": Estimator(_owen, (Owen,), first_order=False),
-    "lamboni": Estimator(_lamboni, (Symmetric,), first_order=False),
+    "saltenis": Estimator(_saltenis, (*_ARMED, "Winding", "Couples", "Successive"), first_order=False),
+    "glen-isaacs": Estimator(_glen_isaacs, _MIRRORED),
+    "azzini": Estimator(_azzini, _MIRRORED),
+    "owen": Estimator(_owen, ("Owen",), first_order=False),
+    "lamboni": Estimator(_lamboni, ("Symmetric",), first_order=False),
     # The default's sums and totals, to which the package `spectral` adds its own first order.
-    "spectral": Estimator(partial(_over_arms, _saltelli), (Radial(), Radial(on="B"))),
+    "spectral": Estimator(partial(_over_arms, _saltelli), _STARS),
 }
 
 
-def _accepts(estimator: Estimator, design: Design) -> bool:
-    return type(design) in estimator.designs or design in estimator.designs
+def _accepts(estimator: Estimator, design: object) -> bool:
+    return type(design).__name__ in estimator.designs or repr(design) in estimator.designs
 
 
-def pair_up(name: str, design: Design | None) -> Design:
-    """Return the design for an estimator: its default, or the given one if they go together."""
-    estimator = ESTIMATORS[checks.one_of("estimator", name, ESTIMATORS)]
-    if design is None:
-        default = estimator.designs[0]
-        return default() if isinstance(default, type) else default
-    if not isinstance(design, Design):
-        raise TypeError(f"design must be one from gsa_fast.designs, such as Radial(), not {design!r}.")
-    if not _accepts(estimator, design):
-        designs = ", ".join(
-            f"{kind.__name__}(...)" if isinstance(kind, type) else repr(kind) for kind in estimator.designs
-        )
+def check_pair(name: str, design: object) -> None:
+    """Refuse an estimator and a design that do not go together."""
+    if not _accepts(estimator := ESTIMATORS[name], design):
+        designs = ", ".join(kind if "(" in kind else f"{kind}(...)" for kind in estimator.designs)
         others = ", ".join(repr(other) for other, entry in ESTIMATORS.items() if _accepts(entry, design))
         raise ValueError(
             f"The estimator {name!r} does not work on {design!r}. It works on "
             f"{designs}, and that design works with {others}."
         )
-    return design

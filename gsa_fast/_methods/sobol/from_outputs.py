@@ -9,16 +9,15 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._jit.kernel import team_size
-from gsa_fast._methods.sobol import estimators
-from gsa_fast._methods.sobol.designs import Radial, Symmetric
+from gsa_fast._methods.sobol.designs import Radial, Symmetric, pair_up
 from gsa_fast._methods.sobol.layout_checks import TO_GIVEN_DATA, layout_doubts
 from gsa_fast._methods.sobol.plan import Options, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
-from gsa_fast._problem.problem import Problem, checked_problem
+from gsa_fast._problem.problem import Problem, checked_problem, structure
 
 
 def _options(estimator: str, second_order: bool, pair_totals: bool) -> Options:
-    default = estimators.pair_up(estimator, None)
+    default = pair_up(estimator, None)
     if not isinstance(default, Radial | Symmetric) or estimator == "spectral":
         raise ValueError(
             f"The estimator {estimator!r} needs more than the outputs of SALib's sample. Use gsa_fast.sobol."
@@ -81,7 +80,11 @@ def sobol_from_outputs(
     options = _options(estimator, checks.flag("second_order", second_order), pair_totals)
     plan = make_plan(checked_problem(problem), options, seed=0)
     ledger = Ledger(plan, drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop")
-    threads, y, k = team_size(checks.workers(workers)), checks.real_array("y", y), len(problem._live)
+    threads, y, k = (
+        team_size(checks.workers(workers)),
+        checks.real_array("y", y),
+        len(structure(problem).live),
+    )
     size, other = (2 * k + 2, k + 2) if second_order else (k + 2, 2 * k + 2)
     if y.ndim == 0 or not y.size:
         raise ValueError(f"y must have a row for each run, but has shape {y.shape}.")

@@ -9,15 +9,15 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.plan import Plan, check_sums
-from gsa_fast._engine.points.generator import fill_columns, fill_successive
 from gsa_fast._engine.points.routes import RouteBuilder
-from gsa_fast._engine.points.sequence import SAMPLERS, check_dimensions, source_maker
+from gsa_fast._engine.points.sequence import SAMPLERS, check_dimensions
 from gsa_fast._engine.points.walk import Route
 from gsa_fast._engine.sums.moments import Moments, Products
 from gsa_fast._methods.sobol import designs, estimators
-from gsa_fast._methods.sobol.designs import Design, Layout
+from gsa_fast._methods.sobol.designs import Design
+from gsa_fast._methods.sobol.layout import Layout
 from gsa_fast._methods.sobol.spectral.estimator import FACTOR_TERMS, Spectral
-from gsa_fast._problem.problem import Problem
+from gsa_fast._problem.problem import Problem, structure
 from gsa_fast._results.estimates import Formula
 
 
@@ -35,7 +35,7 @@ class Options:
     def checked(
         cls, estimator: str, design: Design | None, second_order: bool, pair_totals: bool, sampler: str
     ) -> "Options":
-        design = estimators.pair_up(estimator, design)
+        design = designs.pair_up(estimator, design)
         second_order, pair_totals = (
             checks.flag("second_order", second_order),
             checks.flag("pair_totals", pair_totals),
@@ -57,9 +57,9 @@ class Options:
 
 def _check_size(problem: Problem, options: Options) -> None:
     """Refuse what is too large before anything of that size is built."""
-    k, design = len(problem._live), options.design
+    k, design = len(structure(problem).live), options.design
     matrices = 1 if design._successive else design._matrices(k)
-    check_dimensions(matrices * int(problem._varies.sum()), options.sampler)
+    check_dimensions(matrices * structure(problem).width, options.sampler)
     check_sums(f"{design!r} with {k:,} factors", design.effects(k))
     if options.estimator == "spectral":
         check_sums(f"The spectral estimator with {k:,} factors", k * FACTOR_TERMS)
@@ -110,14 +110,12 @@ def _lay_out(problem: Problem, options: Options) -> tuple[Route, Array, Products
 def make_plan(problem: Problem, options: Options, seed: int) -> SobolPlan:
     design, build = options.design, partial(_lay_out, problem, options)
     large = options.second_order or options.pair_totals  # a table of pairs is not worth keeping alive
-    route, inputs, sums = build() if large else problem._remembered("sobol", options, build)
-    width = 0 if isinstance(design, designs.Couples) else int(problem._varies.sum())  # no couple steps from A
+    route, inputs, sums = build() if large else structure(problem).remembered("sobol", options, build)
     return SobolPlan(
         problem,
         route,
         inputs,
-        fill_successive if design._successive else fill_columns,
-        source_maker(len(inputs) // (1 + design._successive), options.sampler, seed, width),
+        *design._sampling(problem, len(inputs), options.sampler, seed),
         sums.n_terms,
         sums.summer,
         partial(make_plan, problem, options, seed),

@@ -13,6 +13,7 @@ from gsa_fast._engine.study.ledger import Snapshot
 from gsa_fast._engine.summing import block_sums
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._methods.sobol.spectral.estimator import AFTER_DROPS, Spectral
+from gsa_fast._problem.problem import structure
 from gsa_fast._results.estimates import Estimates, Formula, evaluate, is_undefined
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult, by_factor
@@ -125,7 +126,7 @@ class SobolResult(VarianceResult):
 
     def _arranged(self, name: str, values: Array, totals: Array | None = None) -> Array:
         """Give fixed factors their exact zeros, and pairs their matrix. `totals` goes with "pair_total"."""
-        size, live = len(self.names), np.fromiter(self._plan.problem._live, np.intp)
+        size, live = len(self.names), np.fromiter(structure(self._plan.problem).live, np.intp)
         full = by_factor(values, live, size, pairs=name in _PAIRS)
         if name == "pair_total":  # a fixed factor adds nothing to its partner's total
             fixed = np.setdiff1d(np.arange(size), live)
@@ -161,7 +162,7 @@ class SobolResult(VarianceResult):
                 self._bootstrap, level=level, count=checks.integer("n_resamples", n_resamples, 2)
             )
         low, high = bounds(index)
-        with_fixed = index == "pair_total" and len(self._plan.problem._live) < len(self.names)
+        with_fixed = index == "pair_total" and len(structure(self._plan.problem).live) < len(self.names)
         totals = bounds("total_order") if with_fixed else (None, None)
         return self._arranged(index, low, totals[0]), self._arranged(index, high, totals[1])
 
@@ -224,7 +225,7 @@ class SobolResult(VarianceResult):
     def _contradictions(self) -> Array:
         """Return where the first order exceeds the total by more than noise, as ``[output, live factor]``."""
         if "excess" not in self._estimates.values:
-            return np.zeros((1, len(self._plan.problem._live)), bool)
+            return np.zeros((1, len(structure(self._plan.problem).live)), bool)
         excess = self._estimates.values["excess"]
         margin = self._estimates.half_width("excess", 1 - 2 * _FALSE_ALARMS / excess.size)
         # Batches can share an error, so the gap must also be beyond the noise of random points.

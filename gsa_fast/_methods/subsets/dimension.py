@@ -24,7 +24,7 @@ from gsa_fast._methods.subsets.study import (
     total_index,
     without_rounding,
 )
-from gsa_fast._problem.problem import Problem, checked_problem
+from gsa_fast._problem.problem import Problem, checked_problem, structure
 
 _DEFAULT_RUNS = 256  # in a block, for the orders that are estimated unasked
 _PILOT_SHARE = 4
@@ -176,7 +176,7 @@ class DimensionResult(MixedResult):
 
 
 def _checked_order(problem: Problem, max_order: int | None) -> int:
-    k, n_runs = len(problem._live), 0
+    k, n_runs = len(structure(problem).live), 0
     for order in range(1, k + 1 if max_order is None else min(k, checks.integer("max_order", max_order)) + 1):
         n_runs += math.comb(k, order)
         if max_order is None and order > 1 and n_runs > _DEFAULT_RUNS:
@@ -242,7 +242,7 @@ def effective_dimension(
     """
     problem, threshold = checked_problem(problem), checks.between("threshold", threshold, 0, 1)
     max_order, n, seed = _checked_order(problem, max_order), checks.integer("n", n), checks.seed_from(rng)
-    factors, pilot_runs = {problem.factors[at]: columns for at, columns in problem._live.items()}, 0
+    factors, pilot_runs = {problem.factors[at]: columns for at, columns in structure(problem).live.items()}, 0
     how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
     if ranking is not None:
         factors = _checked_ranking(problem, factors, ranking)

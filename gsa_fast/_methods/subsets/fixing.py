@@ -20,7 +20,7 @@ from gsa_fast._methods.subsets.study import (
     members_of,
     total_index,
 )
-from gsa_fast._problem.problem import Problem, checked_problem
+from gsa_fast._problem.problem import Problem, checked_problem, structure
 
 _QUANTITIES = ("lower_bound", "expected", "upper_bound", "measured")
 
@@ -142,9 +142,9 @@ def fixing_error(
     if idle := [name for name, columns in members.items() if not columns]:
         raise ValueError(f"The problem already fixes {listing(map(repr, idle))}.")
     if isinstance(fixed, Mapping):
-        if groups := [name for name in members if problem._groups.get(name, (name,)) != (name,)]:
+        if groups := [name for name in members if structure(problem).groups.get(name, (name,)) != (name,)]:
             raise ValueError(f"{groups[0]!r} is a group. Give a value for each of its inputs.")
-        marginals = problem.fix(fixed)._marginals
+        marginals = structure(problem.fix(fixed)).marginals
         values = {column: marginals[column].parameters[0] for column in chain(*members.values())}
     lay_out = partial(_lay_out, list(chain(*members.values())), values, probability)
     study = MixedStudy(problem, lay_out, sampler, on_failure, rng)

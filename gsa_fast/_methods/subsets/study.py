@@ -17,9 +17,9 @@ from gsa_fast._engine.points.sequence import MOST_POINTS, SAMPLERS, source_maker
 from gsa_fast._engine.points.transform import Transform
 from gsa_fast._engine.study.base import Study
 from gsa_fast._engine.sums.moments import Moments, Products, Step
-from gsa_fast._methods.sobol.designs import Layout
 from gsa_fast._methods.sobol.estimators import Sample
-from gsa_fast._problem.problem import Problem
+from gsa_fast._methods.sobol.layout import Layout
+from gsa_fast._problem.problem import Problem, structure
 from gsa_fast._results.estimates import Estimates
 from gsa_fast._results.variance import VarianceResult
 
@@ -45,17 +45,17 @@ def members_of(problem: Problem, names: Any, what: str) -> dict[str, frozenset[i
     for name in names:
         if not isinstance(name, str):
             raise TypeError(f"{what} must hold names, such as {problem.names[0]!r}, not {name!r:.60}.")
-        if name not in problem._groups and name not in problem._column_of:
-            near = suggestion(name, [*problem.names, *problem._groups])
+        if name not in structure(problem).groups and name not in structure(problem).column_of:
+            near = suggestion(name, [*problem.names, *structure(problem).groups])
             raise ValueError(f"{what} has {name!r}, which is no input or group.{near}")
-        inputs = problem._groups.get(name, (name,))
+        inputs = structure(problem).groups.get(name, (name,))
         for member in inputs:
             if member in owners:
                 within = "" if owners[member] == name else f": in {owners[member]!r} and in {name!r}"
                 raise ValueError(f"{what} has input {member!r} twice{within}.")
             owners[member] = name
-        columns = (problem._column_of[member] for member in inputs)
-        members[str(name)] = frozenset(column for column in columns if problem._varies[column])
+        columns = (structure(problem).column_of[member] for member in inputs)
+        members[str(name)] = frozenset(column for column in columns if structure(problem).varies[column])
     if not members:
         raise ValueError(f"{what} is empty.")
     return members
@@ -119,7 +119,7 @@ class _MixedPlan(Plan):
         names, third = self.problem.names, np.arange(len(self.inputs)) >= len(self.inputs) // 3 * 2
         stem = max(names, key=len)
         further = {f"{stem} {column}": self.constants.get(column, 0.0) for column in range(len(names))}
-        wider = Problem(dict(zip(names, self.problem._marginals, strict=True)) | further)
+        wider = Problem(structure(self.problem).inputs | further)
         return Transform(wider, self.inputs + len(names) * third)
 
 
@@ -134,7 +134,7 @@ def _make_plan(problem: Problem, lay_out: Callable[[Mixes], Formula], sampler: s
     route, inputs = builder.finish()
     products = Products(partial(_values, formula, mixes.layout), builder.n_runs)
     check_sums("This study", len(products.terms))
-    source = source_maker(len(inputs), sampler, seed, int(problem._varies.sum()))
+    source = source_maker(len(inputs), sampler, seed, structure(problem).width)
     recipe = partial(_make_plan, problem, lay_out, sampler, seed)
     sums = len(products.terms), products.summer
     own: dict[str, Any] = {"formula": products, "constants": mixes.constants}

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.plan import SumKernel
-from gsa_fast._engine.sums.moments import Products
+from gsa_fast._engine.sums.moments import Products, SumKernel
 from gsa_fast._engine.sums.products import FIRST_RUN_ROW
 from gsa_fast._jit.lanes import LANES
-from gsa_fast._methods.sobol.designs import Layout
+from gsa_fast._methods.sobol.layout import Layout
 from gsa_fast._methods.sobol.spectral.basis import Basis, make_basis
 from gsa_fast._methods.sobol.spectral.formula import first_order
 from gsa_fast._methods.sobol.spectral.kernels import FACTOR_ROWS, Tables, sum_spectra

@@ -1,0 +1,74 @@
+"""What the other folders may know of a problem, beyond its public names."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import listing
+from gsa_fast._problem.marginals import Marginal
+
+_T = TypeVar("_T")
+
+
+@dataclass(eq=False)
+class Structure:
+    """A problem by column. `gsa_fast._problem.problem.structure` gives it."""
+
+    names: tuple[str, ...]
+    marginals: tuple[Marginal, ...]
+    groups: Mapping[str, tuple[str, ...]]
+    factors: tuple[str, ...]
+    columns: tuple[tuple[int, ...], ...]  # of each factor
+
+    @cached_property
+    def column_of(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.names)}
+
+    @cached_property
+    def varies(self) -> Array:
+        """Whether each input is uncertain rather than fixed."""
+        return np.array([item.family != "fixed" for item in self.marginals])
+
+    @cached_property
+    def width(self) -> int:
+        """The number of uncertain inputs."""
+        return int(self.varies.sum())
+
+    @cached_property
+    def live(self) -> dict[int, tuple[int, ...]]:
+        """The uncertain columns of each factor that has any, by the factor's position."""
+        varies = self.varies.tolist()
+        columns = (tuple(c for c in members if varies[c]) for members in self.columns)
+        return {factor: members for factor, members in enumerate(columns) if members}
+
+    @property
+    def inputs(self) -> dict[str, Marginal]:
+        """The inputs, as `Problem` takes them."""
+        return dict(zip(self.names, self.marginals, strict=True))
+
+    def remembered(self, purpose: str, key: Any, build: Callable[[], _T]) -> _T:
+        """Return what `build` gives, or gave last time if `key` is the same. This spares repeated studies."""
+        memory = vars(self).setdefault("_memory", {})
+        if (entry := memory.get(purpose)) is None or entry[0] != key:
+            entry = memory[purpose] = key, build()
+        return entry[1]
+
+    def describe(self) -> dict[str, Any]:
+        """Return the problem for a study file. Numbers are text, as one may be infinite."""
+        rows = [[name, item.family, list(map(repr, item.parameters))] for name, item in self.inputs.items()]
+        return {"inputs": rows, "groups": {name: list(members) for name, members in self.groups.items()}}
+
+    def difference(self, other: "Structure") -> str | None:
+        """Say how another problem differs, if it does."""
+        if self.names != other.names:
+            return f"its inputs are {listing(other.names)}, not {listing(self.names)}"
+        if (self.factors, self.columns) != (other.factors, other.columns):
+            return "its groups differ"
+        for name, mine, theirs in zip(self.names, self.marginals, other.marginals, strict=True):
+            if not mine.matches(theirs):
+                return f"input {name!r} has another distribution"
+        return None
