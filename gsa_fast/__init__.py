@@ -15,6 +15,7 @@ if _TYPE_CHECKING:
     from gsa_fast._engine.models.foreign import CModel as CModel
     from gsa_fast._engine.points.sequence import SobolSequence as SobolSequence
     from gsa_fast._methods.adaptive import AdaptiveResult as AdaptiveResult
+    from gsa_fast._methods.adaptive import AdaptiveStudy as AdaptiveStudy
     from gsa_fast._methods.adaptive import adaptive_totals as adaptive_totals
     from gsa_fast._methods.convergence import ConvergenceResult as ConvergenceResult
     from gsa_fast._methods.convergence import convergence as convergence
@@ -27,6 +28,7 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.rbd.study import RbdStudy as RbdStudy
     from gsa_fast._methods.rbd.study import rbd_fast as rbd_fast
     from gsa_fast._methods.screening import ScreeningResult as ScreeningResult
+    from gsa_fast._methods.screening import ScreeningStudy as ScreeningStudy
     from gsa_fast._methods.screening import screen as screen
     from gsa_fast._methods.sobol.from_outputs import sobol_from_outputs as sobol_from_outputs
     from gsa_fast._methods.sobol.result import SobolResult as SobolResult
@@ -45,6 +47,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "AdaptiveResult": "_methods.adaptive",
+    "AdaptiveStudy": "_methods.adaptive",
     "CModel": "_engine.models.foreign",
     "Choice": "_problem.marginals",
     "Command": "_engine.models.command",
@@ -59,6 +62,7 @@ _HOMES = {
     "RbdResult": "_methods.rbd.result",
     "RbdStudy": "_methods.rbd.study",
     "ScreeningResult": "_methods.screening",
+    "ScreeningStudy": "_methods.screening",
     "SobolResult": "_methods.sobol.result",
     "SobolSequence": "_engine.points.sequence",
     "SobolStudy": "_methods.sobol.study",

@@ -32,6 +32,11 @@ class Ranges(NamedTuple):
         """One more than the largest member."""
         return int(self.edges[-1]) if len(self.edges) else 0
 
+    @property
+    def first_gap(self) -> int:
+        """The least integer from 0 on that is no member."""
+        return int(self.edges[1]) if len(self.edges) and not self.edges[0] else 0
+
     def holds(self, values: Array) -> Array:
         """Return which values are members."""
         return np.searchsorted(self.edges, values, side="right") % 2 == 1

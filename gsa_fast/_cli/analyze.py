@@ -2,7 +2,9 @@
 
 With --study, the runs are those that `gsa-fast sample` wrote. A file has an id
 column, with rows in any order, or else has its rows in the order of the points.
-Give all the files each time: the study file is never changed.
+For sobol and rbd-fast, give all the files each time: the study file is never
+changed. For screen and adaptive it keeps the outputs, and until the last round
+the command says what is needed next.
 
 With -p alone, the runs are those of SALib's Sobol' sample, in its order.
 """
@@ -14,7 +16,7 @@ import gsa_fast as gsa
 from gsa_fast._cli import arguments, methods, models
 from gsa_fast._cli.arguments import Parser, UsageError, given, refuse
 from gsa_fast._cli.console import Console
-from gsa_fast._cli.report import Report
+from gsa_fast._cli.report import Report, show_facts
 
 SUMMARY = "compute indices from a simulator's outputs, or from SALib's"
 EXAMPLES = """\
@@ -51,18 +53,35 @@ def problem_beside_tables(args: argparse.Namespace) -> "gsa.Problem | None":
         return models.read_problem(args.problem, args.encoding)
 
 
+def _unfinished(study: Any, args: argparse.Namespace, console: Console) -> None:
+    """Say what a study of rounds needs next."""
+    from gsa_fast._cli.studies import pending_listed
+
+    facts = {"finished": False, "n_told": study._course.n_runs, "n_pending": study.n_pending}
+    step = f"Write the next round with: gsa-fast sample --study {args.study} -o FILE"
+    if study.n_pending:
+        step = f"Pending ids: {pending_listed(study)}. To write their points, use gsa-fast sample --pending."
+    line = f"The study is not finished: {facts['n_told']:,} runs are in. {step}"
+    if not args.files:
+        raise ValueError(line)
+    show_facts(facts, line, args.format, console)
+
+
 def _from_study(args: argparse.Namespace, problem: Any, console: Console) -> tuple[Any, Any]:
     from gsa_fast._cli import studies
 
     study, labels = studies.open_study(args, problem), None
     if study._METHOD != "sobol":
-        refuse(args, methods.VIEWS, "to an RBD study")
-        if args.on_failure == "drop":
-            raise UsageError(f"--on-failure drop is not possible. {study._ledger.plan.needs_all}")
+        refuse(args, methods.VIEWS, "to an RBD study" if study._METHOD == "rbd" else "to this kind of study")
     if args.files:
-        on_failure = args.on_failure or study._options.get("on_failure", "raise")
-        labels = studies.tell_files(study, args, console, on_failure).labels
-    elif not study.n:
+        labels = studies.tell_files(study, args, console, studies.failure_policy(study, args)).labels
+    if studies.in_rounds(study):
+        if args.files:
+            study.save(args.study)
+        if not study.finished:
+            _unfinished(study, args, console)
+            return None, None
+    elif not args.files and not study.n:
         raise UsageError(f"{args.study} holds no finished block. Give the outputs, as in -Y outputs.csv.")
     if study.n_pending:
         pending = (
@@ -133,4 +152,6 @@ def execute(args: argparse.Namespace, console: Console) -> None:
     report = Report(args, console)
     with console.diverting():
         problem = problem_beside_tables(args)
-    report.show(*(_from_salib if args.study is None else _from_study)(args, problem, console))
+    result, labels = (_from_salib if args.study is None else _from_study)(args, problem, console)
+    if result is not None:
+        report.show(result, labels)

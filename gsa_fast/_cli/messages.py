@@ -92,8 +92,6 @@ def explained(error: BaseException) -> str | None:
         return " ".join([head.replace("\n", " ") + marker + stderr, *notes])
     if isinstance(error, SystemExit) or home == "numba" or any("The model raised" in n for n in notes):
         return from_user_code(error)
-    if type(error).__name__ in ("TerminatedWorkerError", "KilledWorker"):
-        return "A worker process died while running the model. It may have crashed or run out of memory."
     if isinstance(error, MemoryError):
         return f"Out of memory. {error}".strip()
     if isinstance(error, OSError) and error.strerror:

@@ -9,9 +9,10 @@ from gsa_fast._cli.arguments import Parser, UsageError, add_switch, given, refus
 OPTIONS = {
     "sobol": ("estimator", "design", "second_order", "pair_totals", "sampler", "tol", "checkpoint"),
     "rbd-fast": ("harmonics", "second_order", "pair_harmonics", "correct_bias", "checkpoint"),
-    "adaptive": ("budget", "scheme"),
-    "screen": ("threshold",),
+    "adaptive": ("budget", "scheme", "checkpoint"),
+    "screen": ("threshold", "budget", "checkpoint"),
 }
+STORED = {"rbd": "rbd-fast"}  # where the name in a study file is another
 VIEWS = ("history", "aggregate")
 # Stated here so that --help needs no Numba. A test compares them with the library's own.
 ESTIMATORS = (
@@ -21,8 +22,8 @@ ESTIMATORS = (
 DESIGNS = "radial, symmetric, winding, owen, couples, successive"
 
 
-def add_study_options(parser: Parser) -> tuple[Any, Any]:
-    """Add what defines a Sobol' or an RBD study, and return the two groups."""
+def add_study_options(parser: Parser) -> Any:
+    """Add what defines a study of each method, and return the group of `sobol`."""
     sobol = parser.add_argument_group("--method sobol")
     sobol.add_argument("--estimator", metavar="NAME", help=f"{ESTIMATORS} (default: the first)")
     help = f"{DESIGNS}; with settings as in radial:resamples=2 (default: what the estimator needs)"
@@ -36,14 +37,31 @@ def add_study_options(parser: Parser) -> tuple[Any, Any]:
     rbd.add_argument("--pair-harmonics", type=whole(1), metavar="N", help="the highest sum for a pair")
     help = "take off what the other inputs add (the default)"
     rbd.add_argument("--correct-bias", action=argparse.BooleanOptionalAction, help=help)
-    return sobol, rbd
+    rounds = parser.add_argument_group("--method adaptive and --method screen")
+    rounds.add_argument("--budget", type=whole(1), metavar="RUNS", help="the most runs to make")
+    rounds.add_argument("--scheme", choices=("greedy", "lo-piano"), help="of adaptive (default: greedy)")
+    help = "of screen: the total index below which a factor is of no interest (default: 0.001)"
+    rounds.add_argument("--threshold", type=float, help=help)
+    return sobol
+
+
+def size_of(method: str, args: argparse.Namespace) -> dict[str, int]:
+    """Return the argument that says how much to run."""
+    if method == "adaptive":
+        if (args.n is None) == (args.budget is None):
+            raise UsageError("Give the most runs to make, as either --budget or -n.")
+        return {"budget": args.n or args.budget}
+    if args.n is None and method != "screen":
+        raise UsageError("Give the size of the study, as in -n 1024.")
+    return given(args, ["n"])
 
 
 def options_for(method: str, args: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of a method, and refuse the options of the others."""
-    others = [name for names in OPTIONS.values() for name in names if name not in OPTIONS[method]]
+    own = OPTIONS.get(method, ())
+    others = [name for names in OPTIONS.values() for name in names if name not in own]
     refuse(args, others if method == "sobol" else (*others, *VIEWS), f"to --method {method}")
-    options = given(args, OPTIONS[method])
+    options = given(args, own)
     if "design" in options:
         options["design"] = design_from(options["design"])
     return options

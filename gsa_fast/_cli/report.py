@@ -1,6 +1,7 @@
 """Printing and drawing a result, as --format and --plot ask."""
 
 import argparse
+import json
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -38,6 +39,17 @@ def _check_plot(path: str, args: argparse.Namespace) -> None:
     endings = optional("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
     if os.path.splitext(path)[1][1:].lower() not in endings:
         raise UsageError(f"--plot {path} needs an ending that names a format, such as .png, .pdf or .svg.")
+
+
+def show_facts(facts: dict[str, Any], line: str, form: str | None, console: Console) -> None:
+    """Print what a command has done, where there is no result: as a line, or in the --format asked for."""
+    if form == "json":
+        print(json.dumps(facts), file=console.out)
+    elif form == "csv":
+        values = ("" if value is None else str(value) for value in facts.values())
+        print(",".join(facts), ",".join(values), sep="\n", file=console.out)
+    else:
+        print(line, file=console.stream(exact=False))
 
 
 class Report:

@@ -43,27 +43,11 @@ def add_arguments(parser: Parser) -> None:
     help = "in place of MODEL: it answers each line of inputs with a line of outputs. No shell is involved"
     kinds.add_argument("--command", metavar="'PROGRAM ARGS'", help=help)
     kinds.add_argument("--timeout", type=float, metavar="SECONDS", help="for one run of --command")
-    help = "save the study there as it goes, and go on from it if it exists (sobol, rbd-fast)"
+    help = "save the study there as it goes, and go on from it if it exists"
     arguments.add_execution(parser).add_argument("--checkpoint", metavar="FILE", help=help)
-    sobol, _ = methods.add_study_options(parser)
+    sobol = methods.add_study_options(parser)
     sobol.add_argument("--tol", type=float, help="stop before -n once every 95 %% interval is this close")
-    adaptive = parser.add_argument_group("--method adaptive")
-    adaptive.add_argument("--budget", type=whole(1), metavar="RUNS", help="the most runs to make")
-    adaptive.add_argument("--scheme", choices=("greedy", "lo-piano"), help="default: greedy")
-    help = "the total index below which a factor is of no interest (default: 0.001)"
-    parser.add_argument_group("--method screen").add_argument("--threshold", type=float, help=help)
     arguments.add_report(parser, views=True)
-
-
-def _size(args: argparse.Namespace) -> dict[str, int]:
-    """Return the argument that says how much to run."""
-    if args.method == "adaptive":
-        if (args.n is None) == (args.budget is None):
-            raise UsageError("Give the most runs to make, as either --budget or -n.")
-        return {"budget": args.n or args.budget}
-    if args.n is None and args.method != "screen":
-        raise UsageError("Give the size of the study, as in -n 1024.")
-    return arguments.given(args, ["n"])
 
 
 def _check_kind(args: argparse.Namespace) -> str:
@@ -110,7 +94,7 @@ def _model_and_problem(args: argparse.Namespace, kind: str) -> tuple[Any, "gsa.P
 
 def execute(args: argparse.Namespace, console: Console) -> None:
     kind = _check_kind(args)
-    options = methods.options_for(args.method, args) | _size(args)
+    options = methods.options_for(args.method, args) | methods.size_of(args.method, args)
     if args.checkpoint is not None:  # the model's file may change the working folder
         check_writable("--checkpoint", args.checkpoint)
         options["checkpoint"] = os.path.abspath(args.checkpoint)

@@ -2,10 +2,12 @@
 
 The study file remembers what was handed out. Call the command again with the
 same --study for more points, and `gsa-fast analyze` once there are outputs.
+
+screen and adaptive choose each round of points from the outputs of the last.
+Give those with -Y, until the command writes no more points.
 """
 
 import argparse
-import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,7 +18,7 @@ from gsa_fast._cli import arguments, methods
 from gsa_fast._cli.analyze import READING, problem_beside_tables
 from gsa_fast._cli.arguments import Parser, UsageError, flag_of, refuse, whole
 from gsa_fast._cli.console import Console
-from gsa_fast._cli.report import check_output, check_writable
+from gsa_fast._cli.report import check_output, check_writable, show_facts
 
 SUMMARY = "write points for an outside simulator"
 EXAMPLES = """\
@@ -25,22 +27,34 @@ examples:
   gsa-fast sample -n 1024 --study study.gsa -o more.csv
   gsa-fast sample --pending --study study.gsa -Y outputs.csv -o missing.csv
   gsa-fast sample -p problem.toml -n 2001 --method rbd-fast --study rbd.gsa -o points.csv
+  gsa-fast sample -p problem.toml --method screen --study screen.gsa -o round1.csv
+  gsa-fast sample --study screen.gsa -Y outputs1.csv -o round2.csv
 """
-_METHODS = {"sobol": "sobol", "rbd": "rbd-fast"}  # from the name in a study file
+_CLASSES = {
+    "sobol": "SobolStudy",
+    "rbd-fast": "RbdStudy",
+    "adaptive": "AdaptiveStudy",
+    "screen": "ScreeningStudy",
+}
+_EITHER = "Give either -n for new points, or --pending for those that have no output yet."
 
 
 def add_arguments(parser: Parser) -> None:
     arguments.add_problem(parser, " (needed for a new study)")
-    help = "sobol: how many more blocks, each of factors + 2 runs; rbd-fast: the points of the whole study"
+    help = (
+        "sobol: how many more blocks, each of factors + 2 runs; rbd-fast: the points of the whole study; "
+        "adaptive: the same as --budget; screen: rows for each test (default: 64)"
+    )
     parser.add_argument("-n", "--samples", dest="n", type=whole(1), metavar="N", help=help)
     parser.add_argument("--study", required=True, metavar="FILE", help="made if it does not exist")
     parser.add_argument("-o", "--output", default="-", metavar="FILE", help="default: standard output")
     arguments.add_switch(parser, "--overwrite", "replace the file of -o if it exists")
-    parser.add_argument("--method", choices=tuple(_METHODS.values()), help="default: sobol")
+    parser.add_argument("--method", choices=tuple(_CLASSES), help="default: sobol")
     methods.add_study_options(parser)
-    again = parser.add_argument_group("writing points again")
+    again = parser.add_argument_group("the next round, or points again")
     arguments.add_switch(again, "--pending", "in place of -n: write the runs that have no output, or failed")
     arguments.add_outputs(parser, again, "the outputs so far")
+    arguments.add_on_failure(again, "the effects that need it (screen and adaptive)")
     arguments.add_report(parser, plot=False)
 
 
@@ -51,10 +65,9 @@ def _has_content(path: str) -> bool:
 def _check_arguments(args: argparse.Namespace) -> None:
     if args.output in ("/dev/stdout", "/dev/fd/1"):
         args.output = "-"
-    if (args.n is None) == (args.pending is None):
-        raise UsageError("Give either -n for new points, or --pending for those that have no output yet.")
+    if args.n and args.pending:
+        raise UsageError(_EITHER)
     if not args.pending:
-        refuse(args, ["files"], "without --pending")
         check_writable("--study", args.study)
     if not args.files:
         refuse(args, READING, "without -Y")
@@ -76,33 +89,41 @@ def _check_arguments(args: argparse.Namespace) -> None:
 def _new_study(args: argparse.Namespace, problem: Any) -> Any:
     if args.pending:
         raise FileNotFoundError(f"There is no study {args.study}.")
+    if args.n is None and args.method in (None, "sobol", "rbd-fast"):
+        raise UsageError(_EITHER)
     if problem is None:
         raise UsageError(f"There is no study {args.study} yet. To start one, give -p problem.toml.")
     if "id" in problem.names:
         raise ValueError("An input is named 'id', which is the name of the column of run ids. Rename it.")
-    options = methods.options_for(args.method or "sobol", args)
-    if args.method == "rbd-fast":
-        return gsa.RbdStudy(problem, args.n, rng=args.seed, **options)
-    return gsa.SobolStudy(problem, rng=args.seed, **options)
+    method = args.method or "sobol"
+    options = methods.options_for(method, args)
+    if method != "sobol":
+        options |= methods.size_of(method, args)
+    return getattr(gsa, _CLASSES[method])(problem, rng=args.seed, **options)
 
 
 def _stored_study(args: argparse.Namespace, problem: Any) -> Any:
     """Open the study. An option need not be repeated, but one that is must agree."""
-    from gsa_fast._cli.studies import open_study
+    from gsa_fast._cli.studies import in_rounds, open_study
     from gsa_fast._methods.sobol.designs import describe
 
     study = open_study(args, problem)
-    if args.method not in (None, method := _METHODS[study._METHOD]):
+    if args.method not in (None, method := methods.STORED.get(study._METHOD, study._METHOD)):
         raise ValueError(f"{args.study} holds a study by --method {method}, not {args.method}.")
-    for name, value in methods.options_for(method, args).items():
-        if (stored := study._options[name]) != (describe(value) if name == "design" else value):
+    options = methods.options_for(method, args)
+    if in_rounds(study) and args.n:
+        options["budget" if method == "adaptive" else "n"] = args.n
+    if method == "screen" and "budget" in options:
+        study.raise_budget(options.pop("budget"))
+    for name, value in options.items():
+        if (stored := study._options.get(name)) != (describe(value) if name == "design" else value):
             raise ValueError(
                 f"{args.study} holds a study with another {flag_of(name)} ({stored}). Leave the option out, "
                 "or start a new study."
             )
-    if method == "rbd-fast" and args.n and (study._ledger.asked or args.n != study._most_blocks):
+    if method == "rbd-fast" and args.n and (study._ledger.asked or args.n != study._options["n"]):
         raise ValueError(
-            f"{args.study} holds an RBD study of {study._most_blocks:,} points, which cannot grow. Start a "
+            f"{args.study} holds an RBD study of {study._options['n']:,} points, which cannot grow. Start a "
             "new study, or write its points again with --pending."
         )
     return study
@@ -137,50 +158,53 @@ def _destination(path: str, console: Console, save: Callable[[], None]) -> Itera
                 os.unlink(partial)
 
 
-def _next_ids(study: Any, n: int, console: Console) -> Iterator[Any]:
-    """Mark `n` more blocks as handed out, and return their ids in pieces."""
+def _next_ids(study: Any, n: int | None, console: Console) -> Iterator[Any]:
+    """Mark `n` more blocks as handed out, or else the rest of the round, and return their ids in pieces."""
     import numpy as np
 
     from gsa_fast._engine.points.sequence import uneven_size
 
-    ledger = study._ledger
-    start, stop, step = ledger.asked, ledger.asked + n, ledger.plan.slab()
-    study._check_size(stop)
-    ledger.plan.points(
-        ledger.plan.run_ids(np.array([start]))[:1]
-    )  # a problem that gives no points fails here
-    if study._METHOD == "sobol" and (uneven := uneven_size(stop, study._options["sampler"])):
+    blocks, ledger = study._next_blocks(n), study._ledger
+    plan, step = ledger.plan, ledger.plan.slab()
+    if study.n_pending and not blocks:
+        raise ValueError(
+            f"The next round depends on {study.n_pending:,} runs that have no output yet. Give their outputs "
+            "with -Y, or write their points again with --pending."
+        )
+    plan.points(plan.run_ids(np.array(blocks[:1], np.int64))[:1])  # a problem that gives no points fails here
+    if n and (uneven := uneven_size(blocks.stop, study._options.get("sampler", "random"))):
         console.warn(uneven)
-    ledger.asked = stop
-    return (ledger.plan.run_ids(np.arange(at, min(at + step, stop))) for at in range(start, stop, step))
+    ledger.asked = blocks.stop
+    return (plan.run_ids(np.arange(at, min(at + step, blocks.stop))) + ledger.offset for at in blocks[::step])
 
 
 def _write_points(study: Any, pieces: Iterator[Any], stream: TextIO) -> dict[str, Any]:
-    from gsa_fast._cli.studies import in_slices
+    from gsa_fast._cli.studies import in_rounds, in_slices
     from gsa_fast._tables.writer import CsvWriter
 
     writer, count, first, last = CsvWriter(stream, ["id", *study.problem.names]), 0, None, None
     for ids in (piece[rows] for piece in pieces for rows in in_slices(study, len(piece))):
-        writer.write(ids, study._ledger.plan.points(ids))
+        writer.write(ids, study._ledger.points(ids))
         count, first, last = count + len(ids), int(ids[0]) if first is None else first, int(ids[-1])
-    return {"n_runs": count, "first_id": first, "last_id": last, "n": study._ledger.asked, "seed": study.seed}
+    stage = (
+        {"n_told": study._course.n_runs, "finished": study.finished}
+        if in_rounds(study)
+        else {"n": study._ledger.asked}
+    )
+    return {"n_runs": count, "first_id": first, "last_id": last, **stage, "seed": study.seed}
 
 
 def _summarise(args: argparse.Namespace, facts: dict[str, Any], console: Console) -> None:
     ids = f" (ids {facts['first_id']} to {facts['last_id']})" if facts["n_runs"] else ""
     where = "" if args.output == "-" else f" to {args.output}"
-    line = (
-        f"Wrote {facts['n_runs']:,} runs{ids}{where}. The study has n = {facts['n']:,}, seed {facts['seed']}."
-    )
+    stage = f"n = {facts['n']:,}" if "n" in facts else f"{facts['n_told']:,} outputs so far"
+    line = f"Wrote {facts['n_runs']:,} runs{ids}{where}. The study has {stage}, seed {facts['seed']}."
+    if facts.get("finished"):
+        line += f" It is finished: see gsa-fast analyze --study {args.study}"
     if args.output == "-":
         console.note(line)
-    elif args.format == "json":
-        print(json.dumps(facts), file=console.out)
-    elif args.format == "csv":
-        values = ("" if value is None else str(value) for value in facts.values())
-        print(",".join(facts), ",".join(values), sep="\n", file=console.out)
     else:
-        print(line, file=console.stream(exact=False))
+        show_facts(facts, line, args.format, console)
 
 
 def execute(args: argparse.Namespace, console: Console) -> None:
@@ -188,11 +212,24 @@ def execute(args: argparse.Namespace, console: Console) -> None:
     with console.diverting():
         problem = problem_beside_tables(args)
     study = (_stored_study if _has_content(args.study) else _new_study)(args, problem)
-    if args.files:
-        from gsa_fast._cli.studies import tell_files
+    from gsa_fast._cli import studies
 
-        tell_files(study, args, console, on_failure="pending")
-    pieces = study._pending_ids() if args.pending else _next_ids(study, args.n, console)
+    rounds = studies.in_rounds(study)
+    if not rounds:
+        if (args.n is None) == (args.pending is None):
+            raise UsageError(_EITHER)
+        refuse(args, [] if args.pending else ["files"], "without --pending")
+        refuse(args, ["on_failure"], "here. Give it to gsa-fast analyze")
+    elif args.on_failure == "drop":
+        studies.allow_failures(study)
+    if args.files:
+        policy = "pending" if args.pending else studies.failure_policy(study, args)
+        studies.tell_files(study, args, console, policy)
+        if rounds:
+            study.save(args.study)
+    pieces = (
+        study._ledger.pending_ids() if args.pending else _next_ids(study, None if rounds else args.n, console)
+    )
     saved = []
 
     def save() -> None:

@@ -1,4 +1,4 @@
-"""Telling a stored study the outputs in files. The study changes in memory only."""
+"""Telling a stored study the outputs in files."""
 
 import argparse
 from collections.abc import Iterator
@@ -11,10 +11,13 @@ import gsa_fast as gsa
 from gsa_fast._base.checks import Array
 from gsa_fast._base.ranges import stretches
 from gsa_fast._cli import columns
+from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.base import Study
+from gsa_fast._engine.study.held import digests
+from gsa_fast._engine.study.kinds import RoundStudy
 from gsa_fast._problem.problem import structure
 
 _CHECKED_VALUES = 2**20  # of inputs, to compare at a time
@@ -23,27 +26,34 @@ _LISTED_IDS = 2**22
 _LISTED_RANGES = 20
 
 
+def in_rounds(study: Study) -> bool:
+    """Tell whether a study chooses its runs from earlier outputs, so that its file has to keep them."""
+    return isinstance(study, RoundStudy)
+
+
+def failure_policy(study: Study, args: argparse.Namespace) -> str:
+    """Return what a failed run does: what --on-failure says, or else what the study does."""
+    if args.on_failure == "drop" and study._ledger.plan.needs_all:
+        raise UsageError(f"--on-failure drop is not possible. {study._ledger.plan.needs_all}")
+    return args.on_failure or study._options.get("on_failure", "raise")
+
+
+def allow_failures(study: Study) -> None:
+    study._ledger.drop, study._options["on_failure"] = True, "drop"
+
+
 def open_study(args: argparse.Namespace, problem: "gsa.Problem | None") -> Any:
     """Load --study, and check the problem and the seed against it."""
     study = gsa.load(args.study, problem=problem)
+    study._course.go_on()
     if args.seed not in (None, study.seed):
         raise ValueError(f"{args.study} holds a study with the seed {study.seed}, not {args.seed}.")
     return study
 
 
-def pending_ids(study: Study, most: int) -> Array:
-    """Return the ids of the first pending runs."""
-    parts, count = [np.empty(0, np.int64)], 0
-    for part in study._pending_ids():
-        parts.append(part)
-        if (count := count + len(part)) >= most:
-            break
-    return np.concatenate(parts)[:most]
-
-
 def pending_listed(study: Study) -> str:
     """Return the pending ids as ranges, the first few if they are many."""
-    ranges = stretches(pending_ids(study, _LISTED_IDS))[:_LISTED_RANGES].tolist()
+    ranges = stretches(study._pending_ids(_LISTED_IDS))[:_LISTED_RANGES].tolist()
     words = (f"{start}-{stop - 1}" if stop - start > 1 else str(start) for start, stop in ranges)
     more = study.n_pending - sum(stop - start for start, stop in ranges)
     return ", ".join(words) + (f" and {more:,} more" if more else "")
@@ -57,18 +67,21 @@ def in_slices(study: Study, count: int) -> Iterator[slice]:
 
 def _points(study: Study, ids: Array) -> Array:
     distinct, position = np.unique(ids, return_inverse=True)
-    return study._ledger.plan.points(distinct)[position]
+    return study._ledger.points(distinct)[position]
 
 
-def _known(study: Study, ids: Array) -> Array:
-    plan = study._ledger.plan
-    in_range = (ids >= 0) & (ids < study._ledger.asked * plan.n_runs)
-    return in_range & ~(plan.linked & (ids % plan.n_runs == 0) & (ids > 0))
+def _in_round(study: Study, ids: Array) -> Array:
+    """Tell which runs are of the open round, and so have points that the study can give."""
+    return study._ledger.knows(ids) & (ids >= study._ledger.first_id)
 
 
 def _are_inputs(study: Study, values: Array, ids: Array | None) -> bool:
-    ids = pending_ids(study, min(len(values), _JUDGED_ROWS)) if ids is None else ids[:_JUDGED_ROWS]
-    if not len(ids) or not _known(study, ids).all() or not np.isfinite(values[: len(ids)]).all():
+    if ids is None:
+        ids = study._pending_ids(min(len(values), _JUDGED_ROWS))
+    else:
+        current = ids >= study._ledger.first_id
+        values, ids = values[current], ids[current][:_JUDGED_ROWS]
+    if not len(ids) or not _in_round(study, ids).all() or not np.isfinite(values[: len(ids)]).all():
         return False
     if any(item.family == "custom" and item.quantile is None for item in structure(study.problem).marginals):
         return False
@@ -85,7 +98,8 @@ def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
     for table, echoes in zip(found.tables, found.echoes, strict=True):
         written = {j: columns.plain_values(table, column) for j, column in echoes.items()}
         own, before = ids[before : before + len(table)], before + len(table)
-        for rows in in_slices(study, len(table) if echoes else 0):
+        current = np.flatnonzero(_in_round(study, own))
+        for rows in (current[part] for part in in_slices(study, len(current) if echoes else 0)):
             exact = _points(study, own[rows])
             for j, values in ((j, values[rows]) for j, values in written.items() if values is not None):
                 for row in np.flatnonzero(columns.differ(values, exact[:, j]))[:1]:
@@ -104,7 +118,7 @@ def _ids_by_position(study: Study, found: Outputs, console: Console) -> Array:
         raise ValueError(f"There are too many outputs: {counts}.")
     if rows < pending:
         ends = np.cumsum([len(table) for table in found.tables])[:-1]
-        if study.n or ((ends - plan.linked) % (plan.n_runs - plan.linked)).any():
+        if study._ledger.n or in_rounds(study) or ((ends - plan.linked) % (plan.n_runs - plan.linked)).any():
             raise ValueError(f"Without an id column it is not clear which runs are missing: {counts}.")
         console.warn(
             f"There is no id column, so these {rows:,} rows are taken as the first of the {pending:,} runs. "
@@ -112,7 +126,17 @@ def _ids_by_position(study: Study, found: Outputs, console: Console) -> Array:
         )
     if len(found.tables) > 1:
         console.note(f"Without ids, the files are joined in the order given: {found.counts()} rows.")
-    return pending_ids(study, rows)
+    ledger, marks = study._ledger, digests(found.y)
+    known, before = ledger.recent.look_up(np.arange(max(0, ledger.first_id - rows), ledger.first_id))
+    if (
+        rows > 1
+        and len(known) == rows
+        and known.any()
+        and len(set(before)) > 1
+        and (marks[known] == before).all()
+    ):
+        raise ValueError("These are the outputs of the round before. Give those of the new points.")
+    return study._pending_ids(rows)
 
 
 def _doubt_order(study: Any, y: Array, console: Console) -> None:
@@ -133,22 +157,25 @@ def _doubt_order(study: Any, y: Array, console: Console) -> None:
 def tell_files(study: Study, args: argparse.Namespace, console: Console, on_failure: str) -> Outputs:
     """Tell a study the files of -Y. With `on_failure` "pending", failed runs stay open."""
     ledger, names = study._ledger, study.problem.names
-    stop, waiting = ledger.asked * ledger.plan.n_runs, study.n_pending
+    stop, waiting = ledger.offset + ledger.asked * ledger.plan.n_runs, study.n_pending
     found = read_outputs(args, Expected(names, waiting.__eq__, partial(_are_inputs, study), stop), console)
     ids = _ids_by_position(study, found, console) if found.ids is None else found.ids
-    for row in np.flatnonzero(~_known(study, ids))[:1]:
+    for row in np.flatnonzero(~ledger.knows(ids))[:1]:
         raise ValueError(
             f"{found.place(row)}: {args.study} has no run {ids[row]}; its ids go from 0 to {stop - 1}. "
             "Use the ids that gsa-fast sample wrote, with the study file that it wrote last."
         )
     _check_echoes(study, found, ids)
     rows = latest_rows(found, ids, console)
-    counted_from_one = np.array_equal(ids[rows], np.arange(1, len(rows) + 1))
+    counted_from_one = np.array_equal(ids[rows], np.arange(1, len(rows) + 1)) and len(rows) > 0
     if counted_from_one:
         console.warn("The ids run from 1, but the study's run from 0. If they are row numbers, subtract 1.")
-    elif found.ids is None and not study.n:
+    elif found.ids is None and not ledger.n:
         _doubt_order(study, found.y, console)
-    good = np.isfinite(found.y[rows]).all(axis=1)
+    # Files of earlier rounds may be given again. Their runs are compared as far as the study remembers them.
+    good = np.asarray(np.isfinite(found.y[rows]).all(axis=1))
+    wanted = (ids[rows] >= ledger.first_id) | (good & ledger.recent.look_up(ids[rows])[0])
+    rows, good = rows[wanted], good[wanted]
     if on_failure == "pending":
         rows = rows[good]
     elif on_failure == "raise" and not good.all():
@@ -162,7 +189,8 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
             f"{failure.place(names)}, which {failure.cause()}. To make them again, write their points with "
             f"gsa-fast sample --pending. {advice}"
         )
-    ledger.drop = ledger.drop or on_failure == "drop"
+    if on_failure == "drop":
+        allow_failures(study)
     y = found.values[rows]
     if ledger.shape is not None and np.prod(ledger.shape) == found.y.shape[1]:
         y = y.reshape(len(rows), *ledger.shape)

@@ -1,5 +1,6 @@
 """What a method hands to the engine: its points, its design and its sums."""
 
+import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -9,6 +10,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.ranges import stretches
+from gsa_fast._engine.points.routes import direct_route
 from gsa_fast._engine.points.slabs import make_base
 from gsa_fast._engine.points.transform import Transform
 from gsa_fast._engine.points.walk import Route, write_points
@@ -63,6 +65,7 @@ class Plan:
     linked: bool = False  # the first run of each block is the last run of the block before
     needs_all: str = field(default="", kw_only=True)  # if failed runs cannot be dropped, the advice for one
     _source: tuple[int, Any] = field(default=(0, None), init=False)
+    _last_base: tuple[int, int, Any] = field(default=(0, 0, None), init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.recipe, ()
@@ -109,6 +112,12 @@ class Plan:
             transform.apply(base, count)
         return base
 
+    def shared_base(self, start: int, count: int) -> Array:
+        """Return `base` for blocks that many tasks work on in turn. It must not be changed."""
+        if (last := self._last_base)[:2] != (start, count):
+            last = self._last_base = start, count, self.base(start, count)
+        return last[2]
+
     def run_ids(self, blocks: Array) -> Array:
         """Return the ids of the runs that these blocks need."""
         ids = (blocks[:, None] * self.n_runs + np.arange(self.n_runs)).ravel()
@@ -132,3 +141,25 @@ class Plan:
         for start, stop in stretches(blocks[np.diff(blocks, prepend=-1) > 0]).tolist():
             for at in range(start, stop, self.slab()):
                 yield at, min(at + self.slab(), stop)
+
+
+class Selection(Plan):
+    """Some runs of another plan, by their ascending ids. Each is a block of its own."""
+
+    def __init__(self, whole: Plan, ids: Array) -> None:
+        k, layout = whole.route.k, digest(whole.layout, ids)
+        parts = direct_route(k), np.arange(k), whole.fill, whole.make_source
+        super().__init__(whole.problem, *parts, recipe=partial(Selection, whole, ids), layout=layout)
+        self._whole, self._ids = whole, ids
+        vars(self)["transform"] = whole.transform
+
+    def base(self, start: int, count: int, threads: int = 1) -> Array:
+        return np.ascontiguousarray(self._whole.points(self._ids[start : start + count]).T)
+
+
+def digest(text: str, *tables: Array) -> str:
+    """Return a `Plan.layout` for tables of integers, the same on every machine."""
+    hashed = hashlib.sha256(text.encode())
+    for table in tables:
+        hashed.update(np.ascontiguousarray(table, "<i8").data)
+    return hashed.hexdigest()[:16]

@@ -6,7 +6,16 @@ from typing import Any
 from gsa_fast._engine.study.base import FilePath, Study, load_study
 from gsa_fast._problem.problem import Problem
 
-_CLASSES = {"sobol": ("sobol.study", "SobolStudy"), "rbd": ("rbd.study", "RbdStudy")}
+_CLASSES = {
+    "sobol": ("sobol.study", "SobolStudy"),
+    "rbd": ("rbd.study", "RbdStudy"),
+    "screen": ("screening", "ScreeningStudy"),
+    "adaptive": ("adaptive", "AdaptiveStudy"),
+    "subsets": ("subsets.indices", "SubsetStudy"),
+    "fixing": ("subsets.fixing", "FixingStudy"),
+    "dimension": ("subsets.dimension", "DimensionStudy"),
+    "convergence": ("convergence.study", "ConvergenceStudy"),
+}
 
 
 def _class_of(method: str) -> type[Study]:
@@ -26,6 +35,8 @@ def load(path: FilePath, *, problem: Problem | None = None) -> Any:
 
     Returns
     -------
-    SobolStudy or RbdStudy
+    study
+        Of the method that wrote the file. Each has ``ask``, ``tell``, ``pending``, ``finished``, ``run``,
+        ``result`` and ``save``.
     """
     return load_study(path, problem, _class_of)

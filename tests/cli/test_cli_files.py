@@ -290,3 +290,57 @@ def test_options_that_do_not_apply(cli, runs):
     cli.error("analyze -Y y.csv", "--study")
     cli.error("sample --study s.gsa -n 8 -Y y.csv", "without --pending")
     cli.error("sample --study s.gsa -n 8 --harmonics 3", "does not apply")
+
+
+def rough(x):
+    return x[..., 0] + 2 * x[..., 19] * x[..., 20]
+
+
+@pytest.mark.parametrize("through", ["sample", "analyze"])
+@pytest.mark.parametrize(
+    ("method", "call"),
+    [
+        ("screen -n 16", lambda *args, **how: gsa.screen(*args, n=16, **how)),
+        ("adaptive --budget 1500", lambda *args, **how: gsa.adaptive_totals(*args, 1500, **how)),
+    ],
+)
+def test_rounds_from_files_equal_the_plain_call(cli, method, call, through):
+    write("wide.toml", "[inputs]\n" + "".join(f"x{i + 1} = [0, 1]\n" for i in range(24)))
+    facts, files = cli.json(f"sample -p wide.toml --method {method} --seed 2 --study s.gsa -o 0.csv"), []
+    while not facts["finished"]:
+        ids, x = points(f"{len(files)}.csv")
+        order = np.random.default_rng(0).permutation(len(ids))
+        files.append(f"y{len(files)}.csv")
+        header = ",".join(["id", *(f"x{i + 1}" for i in range(24)), "y"])
+        save(files[-1], header, ids[order], x[order], rough(x[order]))
+        if through == "analyze":
+            cli.ok(f"analyze --study s.gsa -Y {' '.join(files)}")
+        outputs = f"-Y {files[-1]}" * (through == "sample")
+        facts = cli.json(f"sample --study s.gsa {outputs} -o {len(files)}.csv")
+    expected = call(rough, gsa.Problem.unit(24), vectorized=True, rng=2)
+    assert (len(files) > 2, facts["n_runs"], facts["n_told"]) == (True, 0, expected.n_runs)
+    assert cli.json("analyze --study s.gsa")["total_order"] == expected.total_order.tolist()
+
+
+def test_a_round_says_what_it_still_needs(cli):
+    cli.ok("sample -p p.toml --method screen -n 8 --budget 20 --seed 0 --study s.gsa -o 0.csv")
+    ids, x = points("0.csv")
+    cli.error("sample --study s.gsa -o 1.csv", "depends on 8 runs", "--pending")
+    cli.error("analyze --study s.gsa", "not finished", "Pending ids: 0-7")
+    save("some.csv", "id,y", ids[:6], np.where(ids == 2, np.nan, linear(x))[:6])
+    cli.error("analyze --study s.gsa -Y some.csv", "run 2,", "--on-failure drop")
+    assert cli.json("analyze --study s.gsa -Y some.csv --on-failure drop")["n_pending"] == 2
+    cli.ok("sample --study s.gsa --pending -o again.csv")
+    assert points("again.csv")[0].tolist() == [6, 7]
+    save("rest.csv", "y", linear(x[6:]))
+    assert "budget of 20 runs ran out" in cli.ok("analyze --study s.gsa -Y rest.csv").err
+    cli.error("sample --study s.gsa --budget 16 -o 1.csv", "can only grow")
+    assert cli.json("sample --study s.gsa --budget 100 -o 1.csv")["first_id"] == 8
+
+
+def test_outputs_without_ids_are_not_taken_for_a_second_round(cli):
+    write("one.toml", "[inputs]\nx1 = [0, 1]\n")
+    cli.ok("sample -p one.toml --method screen --study s.gsa -o 0.csv")
+    save("y.csv", "y", points("0.csv")[1] ** 2)
+    cli.ok("sample --study s.gsa -Y y.csv -o 1.csv")
+    cli.error("analyze --study s.gsa -Y y.csv", "outputs of the round before")

@@ -122,7 +122,6 @@ def test_a_built_in_function_takes_its_size_from_k_or_the_problem(cli):
         ("run ishigami -n 8 --no-correct-bias", ["does not apply"]),
         ("run ishigami -n 999 --method rbd-fast --tol 0.1", ["--tol does not apply"]),
         ("run ishigami -n 999 --method rbd-fast --on-failure drop", ["--on-failure drop is not possible"]),
-        ("run ishigami --method screen --checkpoint c.gsa", ["--checkpoint does not apply"]),
         ("run ishigami --method screen --history", ["--history does not apply"]),
         ("run ishigami --method adaptive", ["--budget"]),
         ("run ishigami -n 8 --vectorized", ["--vectorized does not apply"]),
@@ -204,6 +203,12 @@ def test_csv_holds_every_pair_and_output_and_keeps_names_text(cli):
     for key in "second_order", "pair_total_low":
         assert float(pair[key]) == found[key][1][0][2]
     assert float(rows[3]["total_order_high"]) == found["total_order_high"][1][0]
+
+
+@pytest.mark.parametrize("method", ["screen", "adaptive -n 500"])
+def test_every_method_has_a_checkpoint(cli, method):
+    result = cli.json(f"run ishigami --method {method} --checkpoint c.gsa")
+    assert cli.json("analyze --study c.gsa") == result
 
 
 def test_a_checkpoint_is_resumed(cli):

@@ -231,8 +231,8 @@ def test_any_value_in_the_header_gives_a_message_or_a_working_study(tmp_path_fac
 
 
 def test_a_newer_format_is_named(tmp_path):
-    with pytest.raises(ValueError, match="version 2, which needs a newer"):
-        gsa.load(rewritten(tmp_path / "c", lambda header: header | {"version": 2}))
+    with pytest.raises(ValueError, match="version 3, which needs a newer"):
+        gsa.load(rewritten(tmp_path / "c", lambda header: header | {"version": 3}))
 
 
 def test_a_path_that_cannot_be_written_fails_before_any_run(tmp_path):
@@ -275,8 +275,8 @@ def test_a_write_that_the_system_cuts_short(script, tmp_path):
 KILLED = """
 import os, sys, time, warnings
 import gsa_fast as gsa
-from gsa_fast._engine.study import checkpoints
 from gsa_fast._engine.running import runner
+from gsa_fast._engine.study import checkpoints
 
 # Save after every piece, and keep the pieces short, so that many kills land in a save.
 checkpoints._SAVE_SECONDS, checkpoints._SAVE_SHARE, runner.LOCAL_SECONDS = 0, 0, 0.001

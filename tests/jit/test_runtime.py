@@ -180,8 +180,9 @@ except RuntimeError as error:
 def test_without_the_internals_that_only_save_time(script, tmp_path):
     damage = """
 import importlib, types
-def moved(name, real=importlib.import_module):
-    return real(name) if name.endswith("cgutils") or not name.startswith("numba") else types.ModuleType(name)
+def moved(name, package=None, real=importlib.import_module):
+    gone = name.startswith(("numba.core.", "numba._")) and not name.endswith("cgutils")
+    return types.ModuleType(name) if gone else real(name, package)
 importlib.import_module = moved
 importlib.reload(internals)
 assert internals.lean() == internals.announcing(print) == {}

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from gsa_fast._base.checks import Array, real_array
 from gsa_fast._engine.models.pace import Pace, floor_power
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.walk import Route
+from gsa_fast._engine.sums.tree import Node
 
 Shape = tuple[int, ...]
 SMALLEST_TILE = 16
@@ -19,37 +20,56 @@ def tile_limit(route: Route, n_outputs: int) -> int:
     return max(SMALLEST_TILE, floor_power(_MOST_TILE_OUTPUTS // (len(route.starts) * n_outputs)))
 
 
+# What a failed run does to the runs after it.
+STOP, SKIP_BLOCK, GO_ON = range(3)
+
+
 @dataclass
 class Request:
-    """Some consecutive blocks to evaluate."""
+    """The same runs of some consecutive blocks, to be evaluated."""
 
     route: Route
     base: Array
     count: int
+    runs: range
     start: int = 0  # the index of the first block
-    first_run: int = 0  # earlier runs are skipped
-    keep_going: bool = True  # after a failed run
+    on_failure: int = GO_ON  # a model whose calls cannot be parted may go on all the same
     threads: int = 1
     n_outputs: int = 1  # as far as is known
-    deadline: float = math.inf  # on the clock of `time.perf_counter`; after it, no further block is begun
+    deadline: float = math.inf  # on the clock of `time.perf_counter`; after it, as little as can be is begun
     timed: bool = True  # it is large enough to tell the model's pace
 
     @property
     def n_runs(self) -> int:
+        """The runs in a whole block."""
         return len(self.route.starts) - 1
 
 
 @dataclass
 class Outputs:
-    """What a model gave. A failed run is not finite in `y`, and a run that was not made is zero."""
+    """What a model gave. A failed or skipped run is not finite in `y`, and one not reached is zero."""
 
     y: Array  # (blocks, runs, outputs)
     shape: Shape | None  # of one run's output; None while no run has succeeded
-    n_finished: int  # leading blocks whose runs were all made
-    n_made: int
-    errors: dict[tuple[int, int], BaseException] = field(
-        default_factory=dict
-    )  # by (block, run); the first few
+    n_finished: int = 0  # leading blocks that are through all the runs asked for
+    begun: tuple[int, int] = 0, 0  # so many blocks after them have got as far as this run
+    n_made: int = 0
+    errors: dict[tuple[int, int], BaseException] = field(default_factory=dict)  # by (block, run); a few
+    interrupt: KeyboardInterrupt | None = None  # to be raised once the runs before it are safe
+
+
+class FailedRun(NamedTuple):
+    run_id: int
+    output: Array
+    error: BaseException | None
+
+
+class Pass(NamedTuple):
+    """What a fused pass did."""
+
+    nodes: list[Node]
+    failed: FailedRun | None  # the first among those nodes
+    needs_python: bool  # for the blocks after those nodes
 
 
 class Model:
@@ -57,6 +77,7 @@ class Model:
 
     pace: Pace | None = None  # for a model that runs in a kernel
     parallel = "processes"  # what `workers` means for it: "kernel", "threads" or "processes"
+    fuses = False  # it has a `sum_blocks`
     default_workers: int | None = 1
     most_threads: int | None = None
     first_blocks = 64  # at most this many are run before the size of the outputs is known
@@ -68,8 +89,18 @@ class Model:
         """
         return 1
 
+    def runs_per_call(self, route: Route, n_blocks: int) -> int:
+        """Return how many runs of such a group go into one call."""
+        return 1
+
     def evaluate(self, request: Request) -> Outputs:
         raise NotImplementedError
+
+    def sum_blocks(
+        self, plan: Plan, start: int, stop: int, level: int, shape: Shape | None, centre: Array, threads: int
+    ) -> Pass | None:
+        """Run leading blocks of a range in one fused pass. None means that the range does not suit it."""
+        return None
 
     def first_output(self, plan: Plan) -> tuple[Shape, Array] | None:
         """Return the shape and values of run 0, if making it an extra time is cheap and harmless."""

@@ -9,18 +9,28 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.models import fused
-from gsa_fast._engine.models.base import SMALLEST_TILE, Model, Outputs, Request, Shape, tile_limit
+from gsa_fast._engine.models.base import (
+    SMALLEST_TILE,
+    FailedRun,
+    Model,
+    Outputs,
+    Pass,
+    Request,
+    Shape,
+    tile_limit,
+)
 from gsa_fast._engine.models.pace import LOCAL_SECONDS, Pace, floor_power
 from gsa_fast._engine.plan import SLAB_VALUES, Plan, padded
 from gsa_fast._engine.points.walk import Callee, Route, Sheet, walk_points, walk_spans
 from gsa_fast._engine.summing import as_nodes, make_adder
 from gsa_fast._engine.sums.nodes import Leaf
-from gsa_fast._engine.sums.tree import Node, aligned_spans
+from gsa_fast._engine.sums.tree import aligned_spans
 from gsa_fast._jit.kernel import Kernel
 from gsa_fast._jit.lanes import aligned
 
 _TASKS_PER_THREAD = 8
 _GUARD_VALUES = 64
+_NOT_REACHED = np.int64(-1)
 
 
 def tile_at(block: int, width: int) -> int:
@@ -35,24 +45,11 @@ class Binding(NamedTuple):
     shape: Shape
 
 
-class FailedRun(NamedTuple):
-    run_id: int
-    output: Array
-    error: BaseException | None
-
-
-class Pass(NamedTuple):
-    """What a fused pass did."""
-
-    nodes: list[Node]
-    failed: FailedRun | None  # the first among those nodes
-    needs_python: bool  # for the blocks after those nodes
-
-
 class CompiledModel(Model):
     """A model with an address. `fallback` calls it from Python, for whatever a kernel cannot report."""
 
     parallel = "kernel"
+    fuses = True
     pace: Pace
     fallback: Model
     walk: Kernel = walk_points
@@ -90,23 +87,29 @@ class CompiledModel(Model):
         sheet = Sheet(request.base, np.zeros((*layout, math.prod(binding.shape))), np.zeros(layout, np.int32))
         scratch = self._scratch(route.k, callee, threads)
         walk = self.walk.address(route, callee, sheet, (0, 0, 0, 0), scratch[0])
-        at = 0, request.first_run
-        while at[0] < request.count:
-            if at[0] and at[1] == request.first_run and time.perf_counter() > request.deadline:
+        outputs, runs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape), request.runs
+        lane, run = 0, runs.start
+        while lane < request.count and not outputs.interrupt:
+            if lane and run == runs.start and time.perf_counter() > request.deadline:
                 break
-            spans, at = self._next_spans(request, callee.width, *at)
-            reports, began = np.zeros(len(spans), np.int64), time.perf_counter()
+            spans, after = self._next_spans(request, callee.width, lane, run)
+            reports, began = np.full(len(spans), _NOT_REACHED), time.perf_counter()
             n_runs = sum((b - a) * (d - c) for a, b, c, d in spans)
             team = self.pace.threads_for(n_runs, threads)
             with self.guard() as doubts:
-                walk_spans.each(
-                    len(spans), team, walk, route, callee, sheet, np.array(spans), scratch, reports
-                )
+                try:
+                    walk_spans.each(
+                        len(spans), team, walk, route, callee, sheet, np.array(spans), scratch, reports
+                    )
+                except KeyboardInterrupt as interrupt:  # it waited for the launch, whose runs are good
+                    if reports.any():
+                        raise
+                    outputs.interrupt = interrupt
             if doubts or reports.any():
                 return self.fallback.evaluate(request)
             self.pace.record(n_runs * request.timed, time.perf_counter() - began)
-        made = at[0] * (request.n_runs - request.first_run)
-        outputs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape, at[0], made)
+            (lane, run), outputs.n_made = after, outputs.n_made + n_runs
+            outputs.n_finished, outputs.begun = lane, (spans[-1][1] - lane, run)
         for lane, run in np.argwhere(sheet.status.T)[:1].tolist() if sheet.status.any() else ():
             if error := self.status_error(sheet.status[run, lane]):
                 outputs.errors[lane, run] = error
@@ -116,7 +119,7 @@ class CompiledModel(Model):
         self, request: Request, width: int, lane: int, run: int
     ) -> tuple[list[Any], tuple[int, int]]:
         """Return the next launch's spans (lane, lane stop, run, run stop), and the (lane, run) after it."""
-        per_block, threads = request.n_runs - request.first_run, request.threads
+        runs, per_block, threads = request.runs, len(request.runs), request.threads
         budget = min(self.pace.runs_in(LOCAL_SECONDS), (request.count - lane) * per_block)
         share = max(
             1, budget // (threads * _TASKS_PER_THREAD if threads > 1 else 1), min(budget, 2048) // threads
@@ -125,26 +128,20 @@ class CompiledModel(Model):
         while lane < request.count and (budget > 0 or len(spans) % threads):
             block = request.start + lane
             size = tile_at(block, width)
-            if (
-                run == request.first_run
-                and size == width
-                and block % width == 0
-                and share >= width * per_block
-            ):
-                lanes, stop = share // (width * per_block) * width, request.n_runs
+            if run == runs.start and size == width and block % width == 0 and share >= width * per_block:
+                lanes, stop = share // (width * per_block) * width, runs.stop
             else:
-                lanes, stop = size - block % size, min(run + max(1, share // size), request.n_runs)
+                lanes, stop = size - block % size, min(run + max(1, share // size), runs.stop)
             lanes = min(lanes, request.count - lane)
             spans.append((lane, lane + lanes, run, stop))
             budget -= lanes * (stop - run)
-            lane, run = (lane + lanes, request.first_run) if stop == request.n_runs else (lane, stop)
+            lane, run = (lane + lanes, runs.start) if stop == runs.stop else (lane, stop)
         return spans, (lane, run)
 
     def sum_blocks(
-        self, plan: Plan, start: int, stop: int, level: int, centre: Array, threads: int
+        self, plan: Plan, start: int, stop: int, level: int, shape: Shape | None, centre: Array, threads: int
     ) -> Pass | None:
-        """Run leading blocks of a range in one fused pass. None means that the range does not suit it."""
-        if plan.transform.in_python:
+        if plan.transform.in_python or self.binding is None or self.binding.shape != shape:
             return None
         route, n_outputs = plan.route, len(centre)
         callee = self._callee(route)

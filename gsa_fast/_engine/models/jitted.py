@@ -77,8 +77,10 @@ class JittedModel(CompiledModel):
         if self.binding is None or self.pace.runs_in(_QUICK_SECONDS) < SMALLEST_TILE:
             return None
         # In the tile that it will be part of, so that it has the same bits.
-        route = plan.route._replace(starts=plan.route.starts[:2])
-        outputs = self.evaluate(Request(route, plan.base(0, SMALLEST_TILE), SMALLEST_TILE, timed=False))
+        route, base = plan.route._replace(starts=plan.route.starts[:2]), plan.base(0, SMALLEST_TILE)
+        outputs = self.evaluate(Request(route, base, SMALLEST_TILE, range(1), timed=False))
+        if outputs.interrupt:
+            raise outputs.interrupt
         sound = outputs.shape == self.binding.shape and np.isfinite(outputs.y[0, 0]).all()
         return (self.binding.shape, outputs.y[0, 0].copy()) if sound else None
 

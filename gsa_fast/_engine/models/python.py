@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
 from gsa_fast._engine.models.base import (
+    SKIP_BLOCK,
     SMALLEST_TILE,
+    STOP,
     Model,
     Outputs,
     Request,
@@ -53,13 +55,11 @@ class _Labels:
                 raise ValueError(f"The labels of the model's outputs changed from {before} to {now}.")
 
 
-class _Collector:
+class _Collector(Outputs):
     """Gathers outputs, whose shape is known only once a run has succeeded."""
 
     def __init__(self, layout: tuple[int, int], shape: Shape | None) -> None:
-        self.shape = shape
-        self.y = np.zeros((*layout, math.prod(shape or ())))
-        self.errors: dict[tuple[int, int], BaseException] = {}
+        super().__init__(np.zeros((*layout, math.prod(shape or ()))), shape)
 
     def expect(self, shape: Shape) -> None:
         if self.shape is None:
@@ -90,47 +90,70 @@ class PointModel(Model):
         self._labels = _Labels()
 
     def evaluate(self, request: Request) -> Outputs:
-        k, per_block = request.route.k, request.n_runs - request.first_run
         found = _Collector((request.count, request.n_runs), self._shape)
+        try:
+            for points, slots in self._chunks(request):
+                if not self._call(points, slots, found, request):
+                    break
+        except KeyboardInterrupt as interrupt:
+            found.interrupt = interrupt
+        self._shape = found.shape
+        return found
+
+    @staticmethod
+    def _chunks(request: Request) -> Iterator[tuple[Array, Array]]:
+        """Yield points, and the place of each among the runs of the whole blocks."""
+        k, per_block = request.route.k, len(request.runs)
         total, step, x = request.count * per_block, max(1, _CALL_VALUES // k), np.empty(k)
         for first in range(0, total, step):
             lanes, runs = np.divmod(np.arange(first, min(first + step, total)), per_block)
-            runs += request.first_run
+            runs += request.runs.start
             points = np.empty((len(lanes), k))
             write_points(request.route, request.base, lanes, runs, x, points)
-            made = self._call(points, lanes * request.n_runs + runs, found, request)
-            self._shape = found.shape
-            if made is not None:
-                return Outputs(found.y, found.shape, (first + made) // per_block, first + made, found.errors)
-        return Outputs(found.y, found.shape, request.count, total, found.errors)
+            yield points, lanes * request.n_runs + runs
 
-    def _call(self, points: Array, slots: Array, found: _Collector, request: Request) -> int | None:
-        """Call the model on each row. If a failure or the deadline ends that early, return the calls made."""
+    def _call(self, points: Array, slots: Array, found: _Collector, request: Request) -> bool:
+        """Call the model on each row, and note how far that got. Return whether to go on."""
         function, flat, scalar = self.function, found.y.reshape(-1), found.shape == ()
-        n_runs, deadline = request.n_runs, request.deadline
-        for made, (slot, point) in enumerate(zip(slots.tolist(), points, strict=True), 1):
-            try:
-                value = function(point)
-            except self.fatal:
-                raise
-            except Exception as error:
-                found.note(divmod(slot, found.y.shape[1]), error, ONE_POINT_HINT.format(k=len(point)))
-                value = math.nan
-            if scalar and isinstance(value, float):
-                flat[slot], ok = value, math.isfinite(value)
-            else:
-                self._labels.check(value, "index")
-                value = output_array(value)
-                ok = bool(np.isfinite(value).all())
-                if ok or value.ndim:  # a lone NaN marks a failure, whatever the shape of the outputs
-                    found.expect(value.shape)
-                found.y[divmod(slot, found.y.shape[1])] = value.ravel()
-                flat, scalar = found.y.reshape(-1), found.shape == ()
-            if not (ok or request.keep_going) or (
-                (slot + 1) % n_runs == 0 and time.perf_counter() > deadline
-            ):
-                return made
-        return None
+        n_runs, deadline, now = request.n_runs, request.deadline, time.perf_counter
+        reached, made = found.n_finished * n_runs + found.begun[1], 0
+        try:
+            for slot, point in zip(slots.tolist(), points, strict=True):
+                if slot < reached:
+                    continue
+                try:
+                    value = function(point)
+                except self.fatal:
+                    raise
+                except Exception as error:
+                    found.note(divmod(slot, n_runs), error, ONE_POINT_HINT.format(k=len(point)))
+                    value = math.nan
+                if scalar and isinstance(value, float):
+                    flat[slot], ok = value, math.isfinite(value)
+                else:
+                    ok = self._store(value, divmod(slot, n_runs), found)
+                    flat, scalar = found.y.reshape(-1), found.shape == ()
+                reached, made = slot + 1, made + 1
+                if not ok and request.on_failure == SKIP_BLOCK:
+                    found.y[slot // n_runs, slot % n_runs + 1 :] = np.nan
+                    reached += -reached % n_runs
+                if (not ok and request.on_failure == STOP) or now() > deadline:
+                    return False
+            return True
+        finally:
+            lane, run = divmod(reached, n_runs)
+            found.n_finished, run = (lane + 1, 0) if run >= request.runs.stop else (lane, run)
+            found.begun, found.n_made = (int(run > 0), run), found.n_made + made
+
+    def _store(self, value: Any, at: tuple[int, int], found: _Collector) -> bool:
+        """Keep any kind of output, and tell whether the run succeeded."""
+        self._labels.check(value, "index")
+        value = output_array(value)
+        ok = bool(np.isfinite(value).all())
+        if ok or value.ndim:  # a lone NaN marks a failure, whatever the shape of the outputs
+            found.expect(value.shape)
+        found.y[at] = value.ravel()
+        return ok
 
 
 class VectorizedModel(Model):
@@ -150,25 +173,35 @@ class VectorizedModel(Model):
         growing = max(SMALLEST_TILE, floor_power(start) // 8)
         return min(self._call_rows(route.k), tile_limit(route, n_outputs), growing)
 
+    def runs_per_call(self, route: Route, n_blocks: int) -> int:
+        return max(1, self._call_rows(route.k) // n_blocks)
+
     def evaluate(self, request: Request) -> Outputs:
-        route, n_runs = request.route, request.n_runs
-        found = _Collector((n_runs, request.count), self._shape)
-        lane = made = 0
-        rows = self._call_rows(route.k)
-        while lane < request.count and (lane == 0 or time.perf_counter() < request.deadline):
-            granule = self.granule(route, request.start + lane, request.n_outputs) if n_runs > 1 else rows
-            m = min(granule - (request.start + lane) % granule, request.count - lane)
-            x, step = aligned((route.k * m,)), max(1, rows // m)
-            for run in range(request.first_run, n_runs, step):
-                tile = aligned((route.k, min(step, n_runs - run) * m))
-                write_tiles(
-                    route, request.base, lane, m, 0 if run == request.first_run else run, run, x, tile
-                )
-                made += tile.shape[1]
-                if not self._call(tile.T, request, (lane, m, run), found):
-                    return Outputs(found.y.transpose(1, 0, 2), found.shape, lane, made, found.errors)
-            lane, self._shape = lane + m, found.shape
-        return Outputs(found.y.transpose(1, 0, 2), found.shape, lane, made, found.errors)
+        found = _Collector((request.n_runs, request.count), self._shape)
+        try:
+            while found.n_finished < request.count and self._tile(request, found):
+                if time.perf_counter() > request.deadline:
+                    break
+        except KeyboardInterrupt as interrupt:
+            found.interrupt = interrupt
+        self._shape, found.y = found.shape, found.y.transpose(1, 0, 2)
+        return found
+
+    def _tile(self, request: Request, found: _Collector) -> bool:
+        """Evaluate the next group of blocks. Return whether to go on."""
+        route, runs, lane = request.route, request.runs, found.n_finished
+        granule = self.granule(route, request.start + lane, request.n_outputs)
+        granule = granule if request.n_runs > 1 else self._call_rows(route.k)
+        m = min(granule - (request.start + lane) % granule, request.count - lane)
+        x, step = aligned((route.k * m,)), self.runs_per_call(route, m)
+        for run in runs[::step]:
+            found.begun, tile = (m, run), aligned((route.k, min(step, runs.stop - run) * m))
+            write_tiles(route, request.base, lane, m, 0 if run == runs.start else run, run, x, tile)
+            found.n_made += tile.shape[1]
+            if not self._call(tile.T, request, (lane, m, run), found):
+                return False
+        found.n_finished, found.begun = lane + m, (0, 0)
+        return True
 
     def _call(self, points: Array, request: Request, where: tuple[int, int, int], found: _Collector) -> bool:
         """Evaluate a tile that starts at `where` (lane, lanes, run). Return whether to go on."""
@@ -187,7 +220,9 @@ class VectorizedModel(Model):
                 return True
         runs, lanes = np.divmod(np.arange(rows), m)
         ok = self._halve(request, lanes + lane, runs + run, found, error)
-        if error is not None and ok and not request.keep_going:  # no single point fails, so blame the first
+        if (
+            error is not None and ok and request.on_failure == STOP
+        ):  # no single point fails, so blame the first
             found.y[run, lane] = np.nan
             found.note((lane, run), error, MANY_POINTS_HINT.format(k=k))
             return False
@@ -201,7 +236,7 @@ class VectorizedModel(Model):
         if error is not None and len(lanes) == 1:
             found.y[runs, lanes] = np.nan
             found.note((int(lanes[0]), int(runs[0])), error, MANY_POINTS_HINT.format(k=k))
-            return request.keep_going
+            return request.on_failure != STOP
         cut = len(lanes) // 2
         for part in slice(cut), slice(cut, None):
             if len(lanes[part]) == k > 1:  # never a square, as in `_call`

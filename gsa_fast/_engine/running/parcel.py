@@ -36,6 +36,11 @@ class Parcel:
             ) from error
         return self._blob
 
+    @property
+    def n_bytes(self) -> int:
+        """What it adds to each task: nothing, until it has been sent to another process."""
+        return len(self._blob)
+
     def open(self) -> Any:
         if self._content is not None:
             return self._content

@@ -25,7 +25,7 @@ class Progress:
 
     def expect(self, total: int | None, done: int = 0) -> None:
         """Say how many runs there will be at most, and how many of them are made already."""
-        self._total, self._done = total, done
+        self._total, self._done = total, min(done, total or done)
 
     def advance(self, n_runs: int) -> None:
         self._done += n_runs

@@ -1,4 +1,4 @@
-"""What a worker does: it is given a range of blocks and returns their sums."""
+"""What a worker does: it is given blocks and returns their sums, or single runs and returns their outputs."""
 
 import math
 import time
@@ -9,34 +9,49 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.base import Model, Outputs, Request, Shape, changed_shape
-from gsa_fast._engine.models.compiled import CompiledModel, Pass
-from gsa_fast._engine.plan import Plan
-from gsa_fast._engine.points.routes import direct_route
+from gsa_fast._engine.models.base import (
+    SKIP_BLOCK,
+    STOP,
+    Model,
+    Outputs,
+    Pass,
+    Request,
+    Shape,
+    changed_shape,
+)
+from gsa_fast._engine.plan import Plan, Selection
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.summing import sum_outputs
 from gsa_fast._engine.sums.tree import SumTree, aligned_spans
 
-_MOST_SECONDS = 1.0  # of finished blocks that a task keeps to itself
+_MOST_SECONDS = 1.0  # of finished runs that a task keeps to itself, unless it is meant to be long
 
 
 class Order(NamedTuple):
-    """How the study wants its blocks. Without a `centre`, one slab of them comes back as outputs."""
+    """How the study wants its blocks: as sums about a `centre`, or without one as outputs."""
 
-    drop: bool = False  # go on after a failed run
-    shape: Shape | None = None
+    on_failure: int
+    shape: Shape | None
     centre: Array | None = None
-    level: int = 0  # of the largest node
-    as_outputs: bool = True  # even once there is a centre
-    in_order: bool = True  # else pieces come as they finish, and a task that drags on may end early
+    level: int = 40  # of the largest node
 
 
 class Task(NamedTuple):
-    """The blocks from `start` to `stop`, or else single runs by their `ids`."""
+    """The blocks from `start` to `stop`, or only some `runs` of them, or else single runs by their `ids`."""
 
     start: int
     stop: int
+    runs: range | None = None
     ids: Array | None = None
+    seconds: float = 0.0  # that it is meant to take
+    deaths: int = 0  # of workers that were making its runs
+
+    def runs_of(self, plan: Plan) -> range:
+        return self.runs or range(plan.linked, plan.n_runs)
+
+    def size(self, plan: Plan) -> int:
+        """Return the number of runs."""
+        return (self.stop - self.start) * len(self.runs_of(plan)) if self.ids is None else len(self.ids)
 
 
 @dataclass
@@ -46,26 +61,28 @@ class Piece:
     start: int
     stop: int
     shape: Shape | None
-    centre: Array | None = None  # of the sums in `tree`
     tree: SumTree = field(default_factory=SumTree)
     y: Array | None = None  # (blocks, runs, outputs)
-    singles: tuple[Array, Array] | None = None  # the ids and outputs of single runs
+    singles: tuple[Array, Array] | None = None  # the ids and outputs of runs outside those blocks
+    rest: tuple[Task, ...] = ()  # what is left of the task
     failure: Failure | None = None
+    interrupt: KeyboardInterrupt | None = None
     n_made: int = 0
     seconds: float = 0.0
 
 
 def perform(plan: Plan, model: Model, order: Order, task: Task, threads: int = 1) -> Piece:
-    """Do a task. After a failed run that is not to be dropped, return what was finished before it."""
-    began = time.perf_counter()
-    worker = _Worker(plan, model, order, threads, Piece(task.start, task.start, order.shape, order.centre))
-    worker.deadline = math.inf if order.in_order else began + _MOST_SECONDS
+    """Do a task, or as much of it as comes before a failed run that stops the study, Ctrl-C or a deadline."""
+    began, piece = time.perf_counter(), Piece(task.start, task.start, order.shape)
+    worker = _Worker(plan, model, order, threads, piece, began + max(_MOST_SECONDS, 2 * task.seconds))
     if task.ids is not None:
         worker.run_singles(task.ids)
+    elif task.runs is not None:
+        worker.run_parts(task)
     else:
-        worker.run_blocks(task.stop)
-    worker.piece.seconds = time.perf_counter() - began
-    return worker.piece
+        worker.run_blocks(task)
+    piece.seconds = time.perf_counter() - began
+    return piece
 
 
 @dataclass
@@ -75,33 +92,36 @@ class _Worker:
     order: Order
     threads: int
     piece: Piece
-    deadline: float = math.inf
+    deadline: float
 
     def run_singles(self, ids: Array) -> None:
-        base = np.ascontiguousarray(self.plan.points(ids).T)
-        request = Request(direct_route(len(base)), base, len(ids), 0, 0, self.order.drop, self.threads)
-        y = self._evaluate(request, ids)
-        self.piece.singles = ids[: len(y)], y[:, 0]
+        chosen = Selection(self.plan, ids)
+        outputs = self._evaluate(chosen, Task(0, len(ids)), chosen.base(0, len(ids)), ids)
+        made, y = self._singles(outputs, range(1), 0)
+        self.piece.y, self.piece.singles = outputs.y[:0], (ids[made], y)
+        self.piece.rest = (Task(0, 0, ids=ids[outputs.n_finished :]),)
 
-    def run_blocks(self, stop: int) -> None:
-        piece, order, model = self.piece, self.order, self.model
-        fuse = isinstance(model, CompiledModel)
-        while piece.stop < stop and (order.drop or piece.failure is None):
-            done = None
-            if (
-                fuse
-                and order.centre is not None
-                and isinstance(model, CompiledModel)
-                and model.binding
-                and model.binding.shape == order.shape
-            ):
-                done = model.sum_blocks(self.plan, piece.stop, stop, order.level, order.centre, self.threads)
+    def run_parts(self, task: Task) -> None:
+        outputs = self._evaluate(self.plan, task, self.plan.shared_base(task.start, task.stop - task.start))
+        self.piece.y = outputs.y[:0]
+        self._keep_unfinished(task, outputs, 0)
+
+    def run_blocks(self, task: Task) -> None:
+        piece, order, fuse = self.piece, self.order, self.model.fuses
+        while True:
+            task, done = task._replace(start=piece.stop), None
+            if fuse and order.centre is not None:
+                sums = order.level, order.shape, order.centre
+                done = self.model.sum_blocks(self.plan, task.start, task.stop, *sums, self.threads)
             if done is None:
-                self._run_slab(stop, fuse)
+                self._run_slab(task, fuse)
             else:
                 self._take(done)
-                fuse = not done.needs_python
-            if order.centre is None or (time.perf_counter() > self.deadline and piece.stop > piece.start):
+                piece.rest, fuse = (task._replace(start=piece.stop),), not done.needs_python
+            stopped = piece.interrupt or piece.singles or (piece.failure and order.on_failure == STOP)
+            late = order.centre is None or (time.perf_counter() > self.deadline and piece.stop > piece.start)
+            if stopped or late or piece.stop == task.stop:
+                piece.rest = () if piece.stop == task.stop else piece.rest
                 return
 
     def _take(self, done: Pass) -> None:
@@ -112,55 +132,85 @@ class _Worker:
         if done.failed is not None and piece.failure is None:
             n_failed = n_blocks - int(sum(node.sums[0, 0] for node in nodes))  # at least: one for each block
             piece.failure = self._failure(*done.failed, n_failed, n_blocks * n_runs)
-            if not self.order.drop:
+            if self.order.on_failure == STOP:
                 nodes = list(takewhile(lambda node: node.sums[0, 0] == node.n_blocks, nodes))
         piece.tree = piece.tree.plus(nodes, self.order.level)
         piece.stop += sum(node.n_blocks for node in nodes)
 
-    def _run_slab(self, stop: int, may_fuse: bool) -> None:
+    def _run_slab(self, task: Task, may_fuse: bool) -> None:
         plan, piece, order = self.plan, self.piece, self.order
-        start, n_outputs = piece.stop, math.prod(piece.shape or ())
+        start, stop, n_outputs = task.start, task.stop, math.prod(piece.shape or ())
         if order.centre is not None:
             size = max(plan.slab(n_outputs), self.model.granule(plan.route, start, n_outputs))
             tile = max(64, self.model.granule(plan.route, 2**40, n_outputs))
             size = min(size, tile) if may_fuse and start % tile else size  # to where a fused pass can start
             stop = min(stop, start - start % size + size)
-        base = plan.base(start, stop - start, self.threads)
-        how = order.drop, self.threads, n_outputs, self.deadline
-        y = self._evaluate(Request(plan.route, base, stop - start, start, int(plan.linked), *how))
+        outputs = self._evaluate(plan, Task(start, stop), plan.base(start, stop - start, self.threads))
+        whole = outputs.n_finished
+        if piece.failure and order.on_failure == STOP:
+            whole = min(whole, piece.failure.run_id // plan.n_runs - start)
+        piece.stop, y = start + whole, outputs.y[:whole]
         if order.centre is None:
-            piece.y, piece.stop = y, start + len(y)
+            piece.y = y
         else:
-            for nodes in sum_outputs(
-                plan, y, order.centre, aligned_spans(start, start + len(y), order.level), self.threads
-            ):
+            spans = aligned_spans(start, piece.stop, order.level)
+            for nodes in sum_outputs(plan, y, order.centre, spans, self.threads):
                 piece.tree = piece.tree.plus(nodes, order.level)
-            piece.stop = start + len(y)
+        self._keep_unfinished(task, outputs, whole)
 
-    def _evaluate(self, request: Request, ids: Array | None = None) -> Array:
-        """Return the outputs of the finished blocks, and note the first failure."""
-        outputs, piece = self.model.evaluate(request), self.piece
+    def _keep_unfinished(self, task: Task, outputs: Outputs, whole: int) -> None:
+        """Hand in singly the runs that were made beyond the first `whole` blocks, and say what is left."""
+        runs, at, (begun, run) = task.runs_of(self.plan), task.start + outputs.n_finished, outputs.begun
+        if whole < outputs.n_finished + begun:
+            made, y = self._singles(outputs, runs, whole)
+            self.piece.singles = (task.start + whole) * self.plan.n_runs + made, y
+        self.piece.rest = Task(at, at + begun, range(run, runs.stop)), Task(at + begun, task.stop, task.runs)
+
+    def _singles(self, outputs: Outputs, runs: range, first: int) -> tuple[Array, Array]:
+        """Return the places, counted from block `first`, and the outputs of the runs that are to be kept."""
+        (begun, run), finished = outputs.begun, outputs.n_finished - first
+        y = outputs.y[first : outputs.n_finished + begun, runs.start : runs.stop]
+        kept = np.asarray(np.isfinite(y).all(axis=2) | (self.order.on_failure != STOP))
+        kept[finished:, max(0, run - runs.start) :] = False
+        blocks, places = np.nonzero(kept)
+        return blocks * outputs.y.shape[1] + runs.start + places, y[kept]
+
+    def _evaluate(self, plan: Plan, task: Task, base: Array, ids: Array | None = None) -> Outputs:
+        """Call the model, and note the first failure. `ids` are those of the blocks of a `Selection`."""
+        piece, runs = self.piece, task.runs_of(plan)
+        how = self.order.on_failure, self.threads, math.prod(piece.shape or ()), self.deadline
+        outputs = self.model.evaluate(
+            Request(plan.route, base, task.stop - task.start, runs, task.start, *how)
+        )
         if outputs.shape is not None and piece.shape not in (None, outputs.shape):
             raise changed_shape(piece.shape, outputs.shape)  # type: ignore[arg-type]
-        piece.shape = piece.shape if outputs.shape is None else outputs.shape
-        piece.n_made += outputs.n_made
-        y, finished = outputs.y, outputs.n_finished
         if outputs.shape is None:
-            y = np.repeat(y, math.prod(piece.shape or ()), axis=2)
+            outputs.y = np.repeat(outputs.y, math.prod(piece.shape or ()), axis=2)
+        else:
+            piece.shape = outputs.shape
+        piece.n_made, piece.interrupt = piece.n_made + outputs.n_made, outputs.interrupt
+        y = outputs.y[:, runs.start : runs.stop]
         if piece.failure is None and not np.isfinite(y).all():
-            block, piece.failure = self._first_failure(request, outputs, ids)
-            finished = finished if request.keep_going else min(finished, block)
-        return y[:finished]
-
-    def _first_failure(self, request: Request, outputs: Outputs, ids: Array | None) -> tuple[int, Failure]:
-        failed = np.argwhere(~np.isfinite(outputs.y).all(axis=2))
-        block, run = failed[0].tolist()
-        run_id = (request.start + block) * request.n_runs + run if ids is None else int(ids[block])
-        output, error = outputs.y[block, run], outputs.errors.get((block, run))
-        return block, self._failure(run_id, output, error, len(failed), outputs.n_made)
+            failed = np.asarray(~np.isfinite(y).all(axis=2))
+            block, run = (np.argwhere(failed)[0] + [0, runs.start]).tolist()
+            run_id = (task.start + block) * plan.n_runs + run if ids is None else int(ids[block])
+            count = int((failed.any(axis=1) if self.order.on_failure == SKIP_BLOCK else failed).sum())
+            output, error = outputs.y[block, run], outputs.errors.get((block, run))
+            piece.failure = self._failure(run_id, output, error, count, outputs.n_made)
+        return outputs
 
     def _failure(
         self, run_id: int, output: Array, error: BaseException | None, n_failed: int, n_made: int
     ) -> Failure:
         point = self.plan.points(np.array([run_id]))[0]
         return Failure(run_id, point, output.copy(), n_failed, n_made, error or self.model.explain(point))
+
+
+def fatal_run(plan: Plan, order: Order, task: Task, error: BaseException) -> Piece:
+    """Return the piece for a task of one run that kills its worker: a failed run."""
+    ids = np.array([task.start * plan.n_runs + task.runs_of(plan).start]) if task.ids is None else task.ids
+    y = np.full((1, 1), np.nan)
+    failure = Failure(int(ids[0]), plan.points(ids)[0], y[0], 1, 1, error)
+    return Piece(
+        0, 0, None, singles=None if order.on_failure == STOP else (ids, y), failure=failure, n_made=1
+    )

@@ -1,10 +1,11 @@
 """The life of a study, whatever its method: ask, tell, run, save and resume."""
 
+import math
 import os
-import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -12,66 +13,63 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
+from gsa_fast._base.interrupts import uninterrupted
 from gsa_fast._engine.models.command import OutOfStepError
-from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.plan import MOST_ARRAY_VALUES, check_points
+from gsa_fast._engine.points.sequence import MOST_POINTS
 from gsa_fast._engine.running.runner import Runner
+from gsa_fast._engine.running.tasks import Piece
 from gsa_fast._engine.study import storage
 from gsa_fast._engine.study.checkpoints import Identity, file_mark, saving
+from gsa_fast._engine.study.course import Course, Entry, Rounds
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._engine.study.telling import checked_runs
 from gsa_fast._problem.problem import Problem, checked_problem
 
 FilePath: TypeAlias = str | os.PathLike[str]
-
-MOST_ARRAY_VALUES = 2**30  # 8.6 GB, for the points of one `ask` and for kept outputs
-_HOPELESS_BLOCKS = 256
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C to the end of the block, so that it never finds a study half changed."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    received: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *args: received.append(args))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if received:
-            handler(*received[0])
+Saver: TypeAlias = Callable[[float | None], None]
 
 
 class Study:
     """The part of a study that does not depend on the method.
 
-    A subclass checks its options, calls ``__init__``, and supplies `_make_plan`, `run` and `result`.
+    A subclass checks its options, calls ``__init__``, and supplies `_rounds` and `_result`.
     """
 
-    _METHOD: ClassVar[str]
-    _most_blocks: int
+    _METHOD: ClassVar[str]  # its name in a file
+    _GROWS: ClassVar[str] = ""  # an option that may be raised when the study is taken up again
 
     def __init__(self, problem: Problem, options: dict[str, Any], rng: Seed) -> None:
         """`options` are the subclass's keyword arguments, in a form that JSON keeps."""
         self._problem, self._options = checked_problem(problem), options
+        checks.one_of("on_failure", options.get("on_failure", "raise"), ("raise", "drop"))
         self._seed, self._seed_given = checks.seed_from(rng), rng is not None
         self._lock = threading.RLock()  # held by whatever changes the study, for as long as it takes
-        self._reading = threading.RLock()  # held only while the ledger is half changed
         self._files: dict[Path, tuple[int, ...]] = {}  # as this study last wrote them
-        self._ledger = self._new_ledger(self._seed)
+        self._course = self._new_course(self._seed)
 
-    def _make_plan(self, seed: int) -> Plan:
+    def _rounds(self, seed: int) -> Rounds[Any]:
+        """Yield the method's rounds, and return what `_result` needs beside the last ledger."""
+        raise NotImplementedError
+
+    def _result(self) -> Any:
         raise NotImplementedError
 
     @classmethod
     def _from_options(cls, problem: Problem, options: dict[str, Any], seed: int) -> Self:
         return cls(problem, **options, rng=seed)
 
-    def _new_ledger(self, seed: int) -> Ledger:
-        drop = self._options.get("on_failure") == "drop"
-        return Ledger(self._make_plan(seed), drop, self._options.get("keep_outputs", False))
+    def _new_course(self, seed: int, log: Iterable[Entry] = ()) -> Course:
+        drop, keep = self._options.get("on_failure") == "drop", self._options.get("keep_outputs", False)
+        return Course(partial(self._rounds, seed), drop, keep, list(log))
+
+    @property
+    def _ledger(self) -> Ledger:
+        return self._course.ledger
+
+    @property
+    def _most_blocks(self) -> int:
+        return min(MOST_POINTS, 2**62 // self._ledger.plan.n_runs)
 
     @property
     def problem(self) -> Problem:
@@ -84,88 +82,78 @@ class Study:
         return self._seed
 
     @property
-    def n(self) -> int:
-        """The number of finished blocks."""
-        return self._ledger.done.size
-
-    @property
     def n_pending(self) -> int:
         """The number of runs that were asked for and not yet told."""
-        ledger = self._ledger
-        if ledger.asked == self.n:
-            return 0
-        plan, held = ledger.plan, ledger.held.contents()[0]
-        first_open = plan.linked and ledger.asked > 0 and not ledger.done.holds(np.array(0))
-        told = np.count_nonzero((held % plan.n_runs >= plan.linked) | (held == 0))
-        return int((ledger.asked - self.n) * (plan.n_runs - plan.linked) + first_open - told)
+        with self._ledger.lock:
+            return self._ledger.n_pending
 
-    def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__}: {self.n:,} blocks finished, "
-            f"{self.n_pending:,} runs pending, seed {self._seed}>"
-        )
+    @property
+    def finished(self) -> bool:
+        """Whether the study has all the runs that it needs."""
+        self._course.go_on()
+        return self._course.finished
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_reading")}
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock(), _reading=threading.RLock())
+        vars(self).update(state, _lock=threading.RLock())
+        self._course.replay()
 
     def _check_size(self, n: int) -> None:
         if n > self._most_blocks:
             raise ValueError(f"That would be {n:,} blocks, but this study has at most {self._most_blocks:,}.")
-        size = n * self._ledger.plan.n_runs * int(np.prod(self._ledger.shape or ()))
-        if self._ledger.kept is not None and size > MOST_ARRAY_VALUES:
+        size = n * self._ledger.plan.n_runs * math.prod(self._ledger.shape or ())
+        if self._options.get("keep_outputs") and size > MOST_ARRAY_VALUES:
             raise ValueError(
                 f"keep_outputs=True would hold {size * 8 / 1e9:,.1f} GB for {n:,} blocks. The limit is "
                 f"{MOST_ARRAY_VALUES * 8 / 1e9:.1f} GB; the default intervals need no kept outputs."
             )
 
-    def _check_points(self, n_runs: int, remedy: str) -> None:
-        if (size := n_runs * len(self._problem.names)) > MOST_ARRAY_VALUES:
-            raise ValueError(
-                f"These {n_runs:,} points would take {size * 8 / 1e9:,.1f} GB, and the limit for one call is "
-                f"{MOST_ARRAY_VALUES * 8 / 1e9:.1f} GB. {remedy}"
-            )
+    def _next_blocks(self, n: int | None) -> range:
+        """Return the next `n` blocks of the open round, or as many as it has left."""
+        self._course.go_on()
+        now, asked = self._course.round, self._ledger.asked
+        if now is None or now.stop is None:
+            count = 0 if now is None else checks.integer("n", n)
+        else:
+            count = now.stop - asked if n is None else min(now.stop - asked, checks.integer("n", n))
+        self._check_size(asked + count)
+        return range(asked, asked + count)
 
-    def ask(self, n: int) -> tuple[Array, Array]:
-        """Hand out the next `n` blocks.
+    def ask(self, n: int | None = None) -> tuple[Array, Array]:
+        """Hand out all the runs that can be made now, or those of the next `n` blocks among them.
 
         Returns
         -------
         ids : ndarray of int, shape (m,)
-            One id for each run, to pass back to `tell`.
+            One id for each run, to pass back to `tell`. Empty while the study waits for `pending` runs.
         x : ndarray, shape (m, k)
             The points, block by block.
         """
         with self._lock:
-            ledger, n = self._ledger, checks.integer("n", n)
-            self._check_size(ledger.asked + n)
-            self._check_points(n * ledger.plan.n_runs, "Ask for fewer blocks at a time.")
-            ids = ledger.plan.run_ids(np.arange(ledger.asked, ledger.asked + n))
-            x = ledger.plan.points(ids)
-            ledger.asked += n
+            blocks, ledger = self._next_blocks(n), self._ledger
+            remedy = "Ask for fewer blocks at a time, as in ask(16)."
+            check_points(len(blocks) * ledger.plan.n_runs, len(self._problem.names), remedy)
+            ids = ledger.plan.run_ids(np.arange(blocks.start, blocks.stop)) + ledger.offset
+            x, ledger.asked = ledger.points(ids), blocks.stop
             return ids, x
 
-    def _pending_ids(self) -> Iterator[Array]:
-        ledger = self._ledger
-        step = ledger.plan.slab()
-        for start, stop in ledger.done.gaps(ledger.asked):
-            for at in range(start, stop, step):
-                yield ledger.missing(np.arange(at, min(at + step, stop)))
+    def _pending_ids(self, most: int) -> Array:
+        parts, found = [np.empty(0, np.int64)], 0
+        for part in self._ledger.pending_ids():
+            parts.append(part)
+            if (found := found + len(part)) >= most:
+                break
+        return np.concatenate(parts)[:most]
 
     def pending(self, limit: int | None = None) -> tuple[Array, Array]:
         """Return the ids and points of the runs that were asked for and not yet told, `limit` at most."""
         with self._lock:
             count = self.n_pending if limit is None else min(self.n_pending, checks.integer("limit", limit))
-            self._check_points(count, "Pass a limit.")
-            parts, found = [np.empty(0, np.int64)], 0
-            for part in self._pending_ids():
-                parts.append(part)
-                if (found := found + len(part)) >= count:
-                    break
-            ids = np.concatenate(parts)[:count]
-            return ids, self._ledger.plan.points(ids)
+            check_points(count, len(self._problem.names), "Pass a limit.")
+            ids = self._pending_ids(count)
+            return ids, self._ledger.points(ids)
 
     def tell(self, ids: Any, y: Any) -> None:
         """Hand in outputs, in any order and in any pieces.
@@ -184,20 +172,32 @@ class Study:
         with self._lock:
             ledger = self._ledger
             ids, y, marks, shape, failure = checked_runs(ledger, ids, y)
-            with self._reading, _uninterrupted():
+            with ledger.lock, uninterrupted():
                 ledger.expect(shape)
-                ledger.add_runs(ids, y)
+                ledger.add_told(ids - ledger.offset, y)
                 ledger.recent.add(ids, marks)
                 ledger.note(failure)
+            self._course.go_on()
+
+    def result(self) -> Any:
+        """Return the study's result."""
+        with self._ledger.lock:
+            result = self._result()
+        result._warn()
+        return result
 
     def _identity(self) -> Identity:
         return Identity(self._METHOD, self._options, self._seed, self._problem)
 
-    def _read(self, file: storage.StudyFile, any_seed: bool = False) -> tuple[int, Ledger]:
-        """Return the seed and the ledger in a file, if it holds this study."""
+    def _stored_course(self, file: storage.StudyFile, seed: int) -> Course:
+        file.restore(course := self._new_course(seed, file.log()), self._most_blocks)
+        return course
+
+    def _read(self, file: storage.StudyFile, any_seed: bool = False) -> tuple[int, Course]:
+        """Return the seed and the course in a file, if it holds this study."""
         mine, stored = self._identity(), Identity.of(file)
-        (mine._replace(seed=stored.seed) if any_seed else mine).check(stored, file)
-        return stored.seed, file.restore(self._new_ledger(stored.seed), self._most_blocks)
+        (mine._replace(seed=stored.seed) if any_seed else mine).check(stored, file, self._GROWS)
+        return stored.seed, self._stored_course(file, stored.seed)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the study to a file, for `gsa_fast.load`.
@@ -216,7 +216,7 @@ class Study:
                 try:
                     with storage.reading(path) as file:
                         stored = self._read(file)[1]
-                        if stored.asked > self._ledger.asked or not self._ledger.includes(stored):
+                        if stored.reach > self._course.reach or not self._course.includes(stored):
                             raise file.refusal("holds this study at a later stage")
                 except ValueError as error:
                     raise ValueError(f"{error} To replace it, pass overwrite=True.") from None
@@ -225,59 +225,63 @@ class Study:
     def _write(self, path: Path) -> None:
         if path not in self._files:
             storage.clear_partial(path)
-        storage.write(path, self._identity().describe(), self._ledger)
+        storage.write(path, self._identity().describe(), self._course)
         self._files[path] = file_mark(path)
 
     def _resume(self, path: Path) -> None:
         """Go on from whichever of the file and this study includes the other."""
         with storage.reading(path) as file:
-            mine = self._ledger
-            seed, stored = self._read(file, any_seed=not self._seed_given and not mine.asked)
+            mine = self._course
+            seed, stored = self._read(file, any_seed=not self._seed_given and not mine.is_begun)
             if stored.includes(mine):
-                stored.asked = max(stored.asked, mine.asked)
-                self._seed, self._ledger = seed, stored
+                if len(stored.log) == len(mine.log):
+                    stored.ledger.asked = max(stored.ledger.asked, mine.ledger.asked)
+                self._seed, self._course = seed, stored
             elif not mine.includes(stored):
                 raise file.refusal("and this study each hold runs that the other lacks")
 
-    def _checkpointing(self, checkpoint: FilePath | None) -> AbstractContextManager[Callable[[], None]]:
+    def _checkpointing(self, checkpoint: FilePath | None) -> AbstractContextManager[Saver]:
         """Resume from a file if it exists, and return the context in which the study is saved there."""
         if checkpoint is None:
-            return nullcontext(lambda: None)
+            return nullcontext(lambda seconds: None)
         if (path := Path(checkpoint).absolute()).exists():
             self._resume(path)
         return saving(lambda: self._write(path))
 
     def _run(
-        self, model: Any, stages: Callable[[], Iterable[int]], n: int, checkpoint: FilePath | None, **how: Any
+        self, model: Any, stages: Iterable[int], total: int | None, checkpoint: FilePath | None, **how: Any
     ) -> None:
-        """Bring the study up to each number of blocks that `stages` yields, `n` at most."""
-        self._check_size(n)
+        """Bring the open round up to each number of blocks in `stages`, in at most `total` runs."""
         runner = Runner(model, self._problem, **how)
         with self._lock, self._checkpointing(checkpoint) as save_if_due:
-            ledger = self._ledger
-            runner.progress.expect(ledger.plan.cost(n), ledger.plan.cost(min(n, self.n)))
+            runner.progress.expect(total, self._course.n_runs)
             try:
                 with runner:
-                    for stage in stages():
-                        self._advance(runner, stage, n, save_if_due)
+                    for stage in stages:
+                        runner.run(self._ledger, stage, self._watcher(stage, save_if_due))
             except OutOfStepError as error:
-                ledger.remarks["doubt"] = f"These indices cannot be trusted. {str(error).splitlines()[0]}"
+                doubt = f"These indices cannot be trusted. {str(error).splitlines()[0]}"
+                self._ledger.remarks["doubt"] = doubt
                 raise
 
-    def _advance(self, runner: Runner, n: int, cap: int, save_if_due: Callable[[], None]) -> None:
-        ledger, failure = self._ledger, None
-        gaps, singles = ledger.work(n)
-        for piece in runner.pieces(ledger.plan, gaps, lambda: ledger.order(n), singles):
-            with self._reading, _uninterrupted():
-                ledger.add_piece(piece)
-            failure = failure or piece.failure
-            if ledger.kept is not None:
-                self._check_size(cap)  # the size of one output is known only now
-            if ledger.drop and failure and ledger.centre is None and self.n >= min(n, _HOPELESS_BLOCKS):
-                raise failure.exception(
-                    self._problem.names, f"All {self.n:,} blocks so far have a failed run."
-                )
-            save_if_due()
+    def _watcher(self, n: int, save_if_due: Saver) -> Callable[[Piece | None], None]:
+        """Return what is done between the pieces of a stage."""
+        ledger, first = self._ledger, None
+
+        def pause(piece: Piece | None) -> None:
+            nonlocal first
+            first = first or (piece.failure if piece else None)
+            self._check_kept()
+            if ledger.drop and first and ledger.is_hopeless(n):
+                what = "blocks so far have a failed run" if ledger.plan.n_terms else "runs so far have failed"
+                self._course.forget_failures()
+                raise first.exception(self._problem.names, f"All {ledger.n:,} {what}.")
+            save_if_due(piece.seconds if piece else None)
+
+        return pause
+
+    def _check_kept(self) -> None:
+        """Check again whatever limit depends on the size of one output, which only a run shows."""
 
 
 def load_study(path: FilePath, problem: Problem | None, methods: Callable[[str], type[Study]]) -> Study:
@@ -288,5 +292,5 @@ def load_study(path: FilePath, problem: Problem | None, methods: Callable[[str],
         stored = Identity.of(file)
         stored._replace(problem=problem or stored.problem).check(stored, file)
         study = methods(stored.method)._from_options(problem or stored.problem, stored.options, stored.seed)
-        file.restore(study._ledger, study._most_blocks)
+        study._course = study._stored_course(file, stored.seed)
         return study

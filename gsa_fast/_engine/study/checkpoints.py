@@ -1,5 +1,6 @@
 """When a study is saved, and which files it may take up or replace."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,10 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gsa_fast._base import checks
+from gsa_fast._base.interrupts import uninterrupted
 from gsa_fast._engine.study.storage import StudyFile
 from gsa_fast._problem.problem import Problem, stored_problem, structure
 
-_SAVE_SECONDS = 1.0
+_SAVE_SECONDS = 0.5  # on the clock, or of all workers' runs together
 _SAVE_SHARE = 20  # saving takes at most one part in this many of the time
 
 
@@ -31,20 +33,27 @@ class Identity(NamedTuple):
     def describe(self) -> dict[str, Any]:
         return self._asdict() | {"problem": structure(self.problem).describe()}
 
-    def check(self, stored: "Identity", file: StudyFile) -> None:
-        """Refuse a file that holds another study."""
+    def check(self, stored: "Identity", file: StudyFile, grows: str = "") -> None:
+        """Refuse a file that holds another study. The option that `grows` may have been raised."""
         if stored.method != self.method:
             raise file.refusal(f"holds a study by another method ({stored.method!s:.40})")
         if difference := structure(self.problem).difference(structure(stored.problem)):
             raise file.refusal(f"holds a study of another problem: {difference}")
         for name, value in self.options.items():
-            # Until a run fails, the sums are the same whether or not failures are to be dropped.
-            if stored.options[name] != value and (name, value) != ("on_failure", "drop"):
+            if stored.options[name] != value and not _may_change(name, stored.options[name], value, grows):
                 raise file.refusal(
-                    f"holds a study with other options: {name}={stored.options[name]!r}, not {value!r}"
+                    f"holds a study with other options: {name}={stored.options[name]!r:.80}, "
+                    f"not {value!r:.80}"
                 )
         if stored.seed != self.seed:
             raise file.refusal(f"holds a study with another seed: rng={stored.seed}, not {self.seed}")
+
+
+def _may_change(name: str, stored: Any, value: Any, grows: str) -> bool:
+    if name == grows:  # None is no limit
+        return value is None or (stored is not None and value > stored)
+    # Until a run fails, a study is the same whether or not failures are to be dropped.
+    return (name, value) == ("on_failure", "drop")
 
 
 def file_mark(path: Path) -> tuple[int, ...]:
@@ -54,24 +63,33 @@ def file_mark(path: Path) -> tuple[int, ...]:
 
 
 @contextmanager
-def saving(write: Callable[[], None]) -> Iterator[Callable[[], None]]:
-    """Save at the start and at the end, whatever the end. Give a function that saves in between when due."""
-    due = 0.0
+def saving(write: Callable[[], None]) -> Iterator[Callable[[float | None], None]]:
+    """Save at the start and at the end, whatever the end. Give a function that saves in between when due.
 
-    def save_if_due() -> None:
-        nonlocal due
-        if (began := time.monotonic()) >= due:
+    It takes the seconds of model time that have just come in, or None if nothing has.
+    """
+    saved_at = not_before = 0.0
+    unsaved: float | None = None
+
+    def save_if_due(seconds: float | None) -> None:
+        nonlocal saved_at, not_before, unsaved
+        unsaved = unsaved if seconds is None else (unsaved or 0) + seconds
+        now = time.monotonic()
+        if unsaved is not None and now >= not_before and max(unsaved, now - saved_at) >= _SAVE_SECONDS:
             write()
-            due = time.monotonic() + max(_SAVE_SECONDS, _SAVE_SHARE * (time.monotonic() - began))
+            saved_at, unsaved = time.monotonic(), None
+            not_before = saved_at + _SAVE_SHARE * (saved_at - now)
 
-    save_if_due()  # a path that cannot be written fails now, not after an hour
+    save_if_due(math.inf)  # a path that cannot be written fails now, not after an hour
+    not_before = 0.0
     try:
         yield save_if_due
     except BaseException as error:
         try:
-            write()
-        except OSError as unsaved:
-            if str(unsaved) != str(error):
-                error.add_note(str(unsaved))
+            with uninterrupted():  # by a second Ctrl-C
+                write()
+        except OSError as failure:
+            if str(failure) != str(error):
+                error.add_note(str(failure))
         raise
     write()

@@ -13,11 +13,17 @@ class Held:
     def __init__(self, n_runs: int, n_outputs: int = 1) -> None:
         self._slot_of: dict[int, int] = {}
         self._free: list[int] = []
+        self._ready: set[int] = set()
         self._y = np.empty((0, n_runs, n_outputs))
         self._have = np.empty((0, n_runs), bool)
 
     def __bool__(self) -> bool:
         return bool(self._slot_of)
+
+    @property
+    def n_values(self) -> int:
+        """The room that is in use."""
+        return len(self._slot_of) * self._y.shape[1] * self._y.shape[2]
 
     def _slots(self, blocks: Array) -> Array:
         return np.array([self._slot_of.get(block, -1) for block in blocks.tolist()], np.int64)
@@ -39,8 +45,8 @@ class Held:
         position, runs = np.nonzero(self._have[slots])
         return blocks[position] * self._have.shape[1] + runs, self._y[slots[position], runs]
 
-    def add(self, ids: Array, y: Array) -> tuple[Array, Array]:
-        """Take in new runs. Return the blocks that they finish, ascending, and ``y[block, run, output]``."""
+    def add(self, ids: Array, y: Array) -> None:
+        """Take in new runs."""
         n_runs = self._have.shape[1]
         if y.shape[1] > self._y.shape[2]:  # until now, only runs that failed without showing their shape
             self._y = np.repeat(self._y, y.shape[1], axis=2)
@@ -51,13 +57,29 @@ class Held:
         self._slot_of.update((block, self._free.pop()) for block in new)
         slots = self._slots(distinct)
         self._y[slots[position], runs], self._have[slots[position], runs] = y, True
-        complete = self._have[slots].all(axis=1)
-        finished, outputs = distinct[complete], self._y[slots[complete]]
-        self._have[slots[complete]] = False
-        self._free += [self._slot_of.pop(block) for block in finished.tolist()]
+        self._ready.update(distinct[self._have[slots].all(axis=1)].tolist())
+
+    def give_up(self, blocks: Array) -> Array:
+        """Mark the missing runs of these blocks as failed. Return the blocks that lacked any."""
+        blocks = blocks[~self._have[self._slots(blocks)].all(axis=1)]
+        for slot in self._slots(blocks).tolist():
+            self._y[slot, ~self._have[slot]], self._have[slot] = np.nan, True
+        self._ready.update(blocks.tolist())
+        return blocks
+
+    def ready(self) -> Array:
+        """Return the blocks that have all their runs, ascending."""
+        return np.array(sorted(self._ready), np.int64)
+
+    def take(self, blocks: Array) -> Array:
+        """Remove blocks that are ready, and return ``y[block, run, output]``."""
+        slots = self._slots(blocks)
+        y, self._have[slots] = self._y[slots], False
+        self._ready.difference_update(blocks.tolist())
+        self._free += [self._slot_of.pop(block) for block in blocks.tolist()]
         if not self._slot_of:
             self._free, self._y, self._have = [], self._y[:0].copy(), self._have[:0].copy()
-        return finished, outputs
+        return y
 
     def _make_room(self, count: int) -> None:
         if (missing := count - len(self._free)) > 0:

@@ -1,81 +1,120 @@
-"""A study's state: the sums of its finished blocks, and the runs of its unfinished ones."""
+"""A round's state: its finished blocks, and the runs of its unfinished ones."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+import threading
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._base.errors import FailedRunError
 from gsa_fast._base.ranges import Ranges, stretches
-from gsa_fast._engine.models.base import Shape, changed_shape
+from gsa_fast._engine.models.base import GO_ON, STOP, Model, Shape, changed_shape
 from gsa_fast._engine.plan import Plan, check_sums
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._engine.study.held import Held, Recent
-from gsa_fast._engine.summing import first_centre, sum_outputs
-from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
-
-
-class Snapshot(NamedTuple):
-    """The finished blocks of a study at one moment. Later work on the study leaves it as it is."""
-
-    plan: Plan
-    shape: Shape
-    centre: Array
-    tree: SumTree
-    done: Ranges
-    kept: tuple[Array, Array] | None  # the blocks in order, and ``y[block, run, output]``
-    remarks: dict[str, str]
-
-    @property
-    def n_dropped(self) -> int:
-        return self.done.size - int(sum(node.sums[0, 0] for node in self.tree.nodes))
-
-    def alerts(self) -> list[str]:
-        """Return the warnings that any result from these blocks has to give."""
-        alerts = [self.remarks["doubt"]] if "doubt" in self.remarks else []
-        if self.n_dropped:
-            alerts.append(
-                f"{self.n_dropped:,} of {self.done.size:,} blocks had a failed "
-                "run and were dropped. The indices "
-                "are conditional on success: the inputs that remain do not follow the stated distribution. "
-                + self.remarks.get("failure", "")
-            )
-        return [alert.strip() for alert in alerts]
 
 
 class Ledger:
-    """Where outputs from every source end up: `tell`, a kernel, an executor or an array."""
+    """Where outputs from every source end up: `tell`, a kernel, an executor or an array.
 
-    def __init__(self, plan: Plan, drop: bool = False, keep_outputs: bool = False) -> None:
-        self.plan, self.drop = plan, drop
-        self.shape: Shape | None = None
-        self.centre: Array | None = None
-        self.tree = SumTree()
-        self.done = Ranges()
-        self.asked = 0  # the blocks below this have been handed out
+    This one keeps the outputs of the blocks from `start` on. Ids are the plan's own; users see them with
+    `offset` added, so that they count on from round to round.
+    """
+
+    def __init__(self, plan: Plan, drop: bool = False, start: int = 0) -> None:
+        self.plan, self.drop, self.start = plan, drop, start
+        self.lock = threading.RLock()  # held while the ledger is half changed
+        self.done = Ranges(np.array([0, start])) if start else Ranges()
+        self.cut_short = Ranges()  # dropped blocks whose other runs were not waited for
+        self.asked = start  # the blocks below this have been handed out
         self.held = Held(plan.n_runs)
+        self.kept: list[tuple[Array, Array]] | None = []  # blocks and their outputs
+        # These pass from round to round.
+        self.first_id = 0
+        self.shape: Shape | None = None
         self.recent = Recent()
-        self.kept: list[tuple[Array, Array]] | None = [] if keep_outputs else None  # blocks and their outputs
         self.remarks: dict[str, str] = {}  # what every later result has to say, by topic
+        self.first_failed: int | None = None  # the id of the run that the remark on failures names
 
-    def order(self, n: int) -> Order:
-        """Return how workers should hand in blocks, for a study that is heading for `n` of them."""
-        as_outputs = self.kept is not None or self.plan.linked
-        centre, level = None if as_outputs else self.centre, batch_level(max(n, self.done.stop))
-        return Order(self.drop, self.shape, centre, level, as_outputs, in_order=self.centre is None)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, lock=threading.RLock())
+
+    def follow(self, before: "Ledger") -> None:
+        """Take over from the round before."""
+        self.first_id, self.lock = before.offset + before.asked * before.plan.n_runs, before.lock
+        self.recent, self.remarks, self.first_failed = before.recent, before.remarks, before.first_failed
+        self.expect(before.shape)
+
+    @property
+    def offset(self) -> int:
+        return self.first_id - self.start * self.plan.n_runs
+
+    @property
+    def n(self) -> int:
+        """The number of finished blocks."""
+        return self.done.size - self.start
+
+    @property
+    def n_pending(self) -> int:
+        """The number of runs that were asked for and are not in."""
+        if self.asked == self.done.size:
+            return 0
+        plan, held = self.plan, self.held.contents()[0]
+        first_open = plan.linked and not self.done.holds(np.array(0))
+        told = np.count_nonzero((held % plan.n_runs >= plan.linked) | (held == 0))
+        return int((self.asked - self.done.size) * (plan.n_runs - plan.linked) + first_open - told)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether so much waits for the runs in flight that no more should be begun."""
+        return False
+
+    def is_hopeless(self, n: int) -> bool:
+        """Tell whether a first round of `n` blocks has shown that every run fails."""
+        if self.first_id or self.first_failed is None or self.done.size < n:
+            return False
+        return not any(np.isfinite(y).all(axis=2).any() for _, y in self.kept or ())
+
+    def knows(self, ids: Array) -> Array:
+        """Tell which of the user's ids have been handed out, in this round or before."""
+        own, plan = ids - self.offset, self.plan
+        shared = plan.linked & (own % plan.n_runs == 0) & (own > 0)
+        return (ids >= 0) & (own < self.asked * plan.n_runs) & ~shared
 
     def missing(self, blocks: Array) -> Array:
         """Return the ids that these unfinished blocks still need."""
         ids = self.plan.run_ids(blocks)
         return ids[~self.held.look_up(ids)[0]]
 
+    def pending_ids(self) -> Iterator[Array]:
+        """Yield the user's ids of the pending runs, a bounded number at a time."""
+        step = self.plan.slab()
+        for start, stop in self.done.gaps(self.asked):
+            for at in range(start, stop, step):
+                yield self.missing(np.arange(at, min(at + step, stop))) + self.offset
+
+    def points(self, ids: Array) -> Array:
+        """Return the points of this round's runs, for the user's ascending ids."""
+        return self.plan.points(ids - self.offset)
+
+    def look_ahead(self, n: int, model: Model) -> None:
+        """Learn from the model whatever makes the first tasks cheaper."""
+
+    def order(self, n: int) -> Order:
+        """Return how workers should hand in blocks, for a round that is heading for `n` of them."""
+        return Order(GO_ON if self.drop else STOP, self.shape)
+
     def work(self, n: int) -> tuple[list[tuple[int, int]], Array]:
         """Return the untouched ranges below block `n`, and the missing runs of the blocks that are begun."""
         if not (self.held or self.plan.linked):
             return list(self.done.gaps(n)), np.empty(0, np.int64)
+        with self.lock:
+            self._finish(self.held.ready())
         blocks, runs = np.divmod(self.held.contents()[0], self.plan.n_runs)
         begun = np.unique(blocks[(blocks < n) & (runs >= self.plan.linked)])
         singles = self.missing(begun)
@@ -92,96 +131,69 @@ class Ledger:
             self.shape = shape
 
     def includes(self, other: "Ledger") -> bool:
-        """Tell whether every run that another ledger of the same study has is here too."""
+        """Tell whether every run that another ledger of the same round has is here too."""
         ids = other.held.contents()[0]
         here = self.held.look_up(ids)[0] | self.done.holds(ids // self.plan.n_runs)
         return self.done.covers(other.done) and bool(here.all())
 
     def note(self, failure: Failure | None) -> None:
-        """Remember one of the failed runs that are dropped."""
-        if failure is not None and self.drop:
-            place = failure.place(self.plan.problem.names)
-            self.remarks.setdefault("failure", f"One that failed was {place}, which {failure.cause():.300}")
+        """Remember the first of the failed runs that are dropped."""
+        if failure and self.drop and (self.first_failed is None or failure.run_id < self.first_failed):
+            place, self.first_failed = failure.place(self.plan.problem.names), failure.run_id
+            self.remarks["failure"] = f"One that failed was {place}, which {failure.cause():.300}"
 
     def add_piece(self, piece: Piece) -> None:
-        self.expect(piece.shape)
-        self.note(piece.failure)
-        if piece.singles is not None:
-            self.add_runs(*piece.singles)
-        elif piece.stop == piece.start:
-            return
-        elif piece.y is None:
-            self._commit([piece.tree.nodes], np.array([[piece.start, piece.stop]]), scattered=False)
-            self.centre = piece.centre
-        elif self.plan.linked:
-            self._add_linked(piece.start, piece.y)
-        else:
-            self.add_blocks(np.arange(piece.start, piece.stop), piece.y)
+        """Add what a task has made, and give its failure the user's id."""
+        with self.lock:
+            self.expect(piece.shape)
+            if piece.stop > piece.start:
+                self._add_range(piece)
+            if piece.singles is not None:
+                self._hold(*piece.singles)
+            ready = self.held.ready()
+            if piece.failure is not None:
+                # The blocks beyond a failure wait, so that what is summed stays the start of the sequence.
+                ready = ready if self.drop else ready[ready < piece.failure.run_id // self.plan.n_runs]
+                piece.failure.run_id += self.offset
+            self.note(piece.failure)
+            self._finish(ready)
 
-    def _add_linked(self, start: int, y: Array) -> None:
-        """Add consecutive blocks that lack their first run, which is the last run of the block before."""
-        n_runs = self.plan.n_runs
-        y[1:, 0] = y[:-1, -1]
-        self._hold(start * n_runs + np.arange(1, n_runs), y[0, 1:])
-        self.add_blocks(np.arange(start + 1, start + len(y)), y[1:])
-        self._hold(np.array([(start + len(y)) * n_runs]), y[-1, -1:])
-
-    def add_runs(self, ids: Array, y: Array) -> None:
-        """Add runs that are new to the study, from ``y[run, output]``."""
-        if self.plan.linked:
-            last = (ids + 1) % self.plan.n_runs == 0
-            ids, y = np.append(ids, ids[last] + 1), np.concatenate([y, y[last]])
+    def add_told(self, ids: Array, y: Array) -> None:
+        """Add runs that are new to the round, from ``y[run, output]``."""
         self._hold(ids, y)
+        self._finish(self.held.ready(), scattered=True)
+
+    def _add_range(self, piece: Piece) -> None:
+        assert piece.y is not None
+        self.add_blocks(np.arange(piece.start, piece.stop), piece.y)
 
     def _hold(self, ids: Array, y: Array) -> None:
-        self.add_blocks(*self.held.add(ids, y), scattered=True)
+        if len(ids):
+            self.held.add(ids, y)
+            self.asked = max(self.asked, int(ids.max()) // self.plan.n_runs + 1)
+
+    def _finish(self, ready: Array, scattered: bool = False) -> None:
+        if len(ready):
+            self.add_blocks(ready, self.held.take(ready), scattered=scattered)
 
     def add_blocks(self, blocks: Array, y: Array, threads: int = 1, scattered: bool = False) -> None:
         """Add whole blocks, in ascending order, from ``y[block, run, output]``."""
-        if not len(blocks):
-            return
-        centre = first_centre(y) if self.centre is None else self.centre
-        if centre is not None and y.shape[2] < len(centre):  # blocks that failed without showing their shape
-            y = np.repeat(y, len(centre), axis=2)
-        ranges = stretches(blocks)
-        level = batch_level(max(self.done.stop, int(blocks[-1]) + 1))
-        spans = [span for start, stop in ranges.tolist() for span in aligned_spans(start, stop, level)]
-        self._commit(sum_outputs(self.plan, y, centre, spans, threads), ranges, scattered)
-        self.centre = centre
+        self.done = self.done.plus(stretches(blocks))
+        self.asked = max(self.asked, self.done.stop)
         if self.kept is not None:
             self.kept.append((blocks, y))
-
-    def _commit(self, groups: Iterable[Iterable[Node]], ranges: Array, scattered: bool) -> None:
-        done, tree = self.done.plus(ranges), self.tree
-        for nodes in groups:
-            tree = tree.plus(nodes, batch_level(done.stop))
-            tree = tree.compacted(batch_level(done.stop)) if scattered else tree
-        self.tree, self.done, self.asked = tree, done, max(self.asked, done.stop)
 
     def outputs(self) -> tuple[Array, Array] | None:
         """Return the finished blocks in order and ``y[block, run, output]``, if outputs are kept."""
         if not self.kept:
             return None
         if len(self.kept) > 1 or self.kept[0][1].flags.writeable:
-            blocks = np.concatenate([blocks for blocks, _ in self.kept])
-            ordered = np.sort(blocks)
+            blocks = np.sort(np.concatenate([blocks for blocks, _ in self.kept]), kind="stable")
             y = np.empty((len(blocks), self.plan.n_runs, math.prod(self.shape or ())))
             for some, values in self.kept:
-                y[np.searchsorted(ordered, some)] = values
+                first, last = np.searchsorted(blocks, some[[0, -1]])
+                together = last - first == len(some) - 1
+                y[slice(first, last + 1) if together else np.searchsorted(blocks, some)] = values
             y.flags.writeable = False
-            self.kept = [(ordered, y)]
+            self.kept = [(blocks, y)]
         return self.kept[0]
-
-    def snapshot(self) -> Snapshot:
-        """Return the finished blocks, if there are any to report on."""
-        if not self.done.size:
-            raise ValueError(
-                "No block is finished yet, so there is no result. A block needs all of its runs."
-            )
-        if self.centre is None or self.shape is None:
-            raise FailedRunError(
-                f"All {self.done.size:,} blocks have a failed run. {self.remarks.get('failure', '')}"
-            )
-        return Snapshot(
-            self.plan, self.shape, self.centre, self.tree, self.done, self.outputs(), dict(self.remarks)
-        )

@@ -1,6 +1,7 @@
 """Study files: a zip of arrays and a JSON header, with no pickle. docs/study-files.md has the format."""
 
 import glob
+import io
 import json
 import math
 import os
@@ -15,12 +16,13 @@ import numpy as np
 
 from gsa_fast._base.checks import Array, integer
 from gsa_fast._base.ranges import Ranges
-from gsa_fast._engine.plan import check_sums
+from gsa_fast._engine.study.course import Course, Entry, OtherRoundsError
 from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._engine.study.sums import SumLedger
 from gsa_fast._engine.sums.tree import Node, SumTree
 
 FORMAT = "gsa_fast study"
-VERSION = 1
+VERSION = 2
 _HEADER = "study.json"
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError,
@@ -32,39 +34,46 @@ class _Refusal(ValueError):
     """A message about a file that needs no rewording."""
 
 
-def _arrays(ledger: Ledger) -> dict[str, Array]:
-    n_outputs = math.prod(ledger.shape or ())
-    nodes = sorted(ledger.tree.nodes, key=lambda node: node[:2])
+def _arrays(course: Course) -> dict[str, Array]:
+    ledger = course.ledger
+    n_outputs, kept = math.prod(ledger.shape or ()), ledger.outputs()
     held_ids, held_outputs = ledger.held.contents()
     recent_ids, recent_digests = ledger.recent.contents()
-    kept = ledger.outputs()
-    sums = np.empty((len(nodes), ledger.plan.n_terms, n_outputs))
-    for row, node in zip(sums, nodes, strict=True):
-        row[...] = node.sums
-    return {
+    arrays = {
+        "log": np.concatenate([np.empty(0), *(part.ravel() for entry in course.log for part in entry.kept)]),
         "done": ledger.done.edges,
-        "centre": np.empty(0) if ledger.centre is None else ledger.centre,
-        "nodes": np.array([node[:3] for node in nodes], np.int64).reshape(-1, 3),
-        "sums": sums,
+        "cut_short": ledger.cut_short.edges,
         "held_ids": held_ids,
         "held_outputs": np.broadcast_to(held_outputs, (len(held_ids), n_outputs)),
         "recent_ids": recent_ids,
         "recent_digests": recent_digests,
         "outputs": np.empty((0, ledger.plan.n_runs, n_outputs)) if kept is None else kept[1],
     }
+    if isinstance(ledger, SumLedger):
+        nodes = sorted(ledger.tree.nodes, key=lambda node: node[:2])
+        arrays["centre"] = np.empty(0) if ledger.centre is None else ledger.centre
+        arrays["nodes"] = np.array([node[:3] for node in nodes], np.int64).reshape(-1, 3)
+        arrays["sums"] = np.empty((len(nodes), ledger.plan.n_terms, n_outputs))
+        for row, node in zip(arrays["sums"], nodes, strict=True):
+            row[...] = node.sums
+    return arrays
 
 
-def write(path: Path, identity: dict[str, Any], ledger: Ledger) -> None:
+def write(path: Path, identity: dict[str, Any], course: Course) -> None:
     """Replace the file in one step, so that a crash leaves either the old study or the new."""
-    header = {"format": FORMAT, "version": VERSION, **identity, "layout": ledger.plan.layout}
-    header |= {"asked": ledger.asked, "output_shape": ledger.shape, "remarks": ledger.remarks}
+    ledger = course.ledger
+    header = {"format": FORMAT, "version": VERSION, **identity}
+    header["rounds"] = [[entry.mark, [part.shape for part in entry.kept]] for entry in course.log]
+    header |= {"layout": course.round and ledger.plan.layout, "first_id": ledger.first_id}
+    header |= {"asked": ledger.asked, "output_shape": ledger.shape}
+    header |= {"remarks": ledger.remarks, "first_failed": ledger.first_failed}
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name}.{os.urandom(4).hex()}.partial")
     try:
         with open(partial, "xb") as file:
             with zipfile.ZipFile(file, "w") as archive:
                 archive.writestr(_HEADER, json.dumps(header))
-                for name, array in _arrays(ledger).items():
+                for name, array in _arrays(course).items():
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                         np.lib.format.write_array(
                             member, np.ascontiguousarray(array), (1, 0), allow_pickle=False
@@ -102,6 +111,10 @@ class StudyFile:
             raise ValueError("another format")
         if integer("version", self.header["version"]) > VERSION:
             raise self.refusal(f"has format version {self.header['version']}, which needs a newer gsa_fast")
+        self._absent = ("log", "cut_short") if self.header["version"] == 1 else ()
+        if self._absent:  # version 1 is a study of one round
+            named = 0 if "failure" in self.header["remarks"] else None
+            self.header |= {"rounds": [], "first_id": 0, "first_failed": named}
 
     def refusal(self, why: str) -> ValueError:
         return _Refusal(f"{self.path} {why}. It was left as it is.")
@@ -114,8 +127,8 @@ class StudyFile:
 
     def _array(self, name: str, dtype: Any, *shape: int) -> Array:
         """Read an array of a known type and shape. An extent of -1 may be anything."""
-        import io
-
+        if name in self._absent:
+            return np.empty(0, dtype)
         data = io.BytesIO(self._member(f"{name}.npy"))
         np.lib.format.read_magic(data)
         found, column_major, kind = np.lib.format.read_array_header_1_0(data)
@@ -124,46 +137,78 @@ class StudyFile:
             raise ValueError(f"{name} has the wrong type or shape")
         return np.frombuffer(data.getbuffer(), kind, offset=data.tell()).reshape(found).astype(dtype)
 
-    def restore(self, ledger: Ledger, most_blocks: int) -> Ledger:
-        """Fill an empty ledger, checking that the parts agree with each other."""
-        plan, header = ledger.plan, self.header
-        if header["layout"] != plan.layout:
-            raise ValueError("its sums do not fit its options")
+    def log(self) -> list[Entry]:
+        """Return the rounds that are over."""
+        values, at, entries = self._array("log", float, -1), 0, []
+        values.flags.writeable = False
+        for mark, shapes in self.header["rounds"]:
+            kept = []
+            for shape in shapes:
+                size = math.prod(integer("a shape", extent, minimum=0) for extent in shape)
+                kept.append(values[at : (at := at + size)].reshape(shape))
+            entries.append(Entry(mark, tuple(kept)))
+        _require(at == len(values))
+        return entries
+
+    def _ranges(self, name: str) -> Ranges:
+        edges = self._array(name, np.int64, -1)
+        _require(len(edges) % 2 == 0 and (np.diff(edges, prepend=-1) > 0).all())
+        return Ranges(edges)
+
+    def restore(self, course: Course, most_blocks: int) -> None:
+        """Fill the empty ledger of a course that has followed `log`, checking that the parts agree."""
+        ledger, header = course.ledger, self.header
         if header["output_shape"] is not None:
-            ledger.shape = tuple(integer("output_shape", size) for size in header["output_shape"])
-        n_outputs = math.prod(ledger.shape or ())
-        check_sums("The study", plan.n_terms, n_outputs)
-        ledger.asked = integer("asked", header["asked"], minimum=0)
+            ledger.expect(tuple(integer("output_shape", size) for size in header["output_shape"]))
+        ledger.first_id = integer("first_id", header["first_id"], minimum=0)
+        _require(ledger.first_id < 2**62 and (bool(course.log) or not ledger.first_id))
         ledger.remarks = {str(topic): str(text) for topic, text in header["remarks"].items()}
-        ledger.done = Ranges(self._array("done", np.int64, -1))
-        centre = self._array("centre", float, -1)
-        ledger.centre = centre if len(centre) else None
-        places = self._array("nodes", np.int64, -1, 3).tolist()
-        sums = self._array("sums", float, len(places), plan.n_terms, n_outputs)
-        ledger.tree = SumTree(Node._make([*place, row]) for place, row in zip(places, sums, strict=True))
-        ids = self._array("held_ids", np.int64, -1)
-        sound = (
-            len(centre) in (0, n_outputs)
-            and len(ledger.done.edges) % 2 == 0
-            and (np.diff(ledger.done.edges, prepend=-1) > 0).all()
-            and ledger.done.stop <= ledger.asked <= most_blocks
-            and all(0 <= level <= 40 and 0 < size <= 2**level and 0 <= index << level < ledger.done.stop
-                    for level, index, size in places)
-            and sum(size for _, _, size in places) == ledger.done.size
-            and (np.diff(ids, prepend=-1) > 0).all()
-            and (ids <= ledger.asked * plan.n_runs).all()
-            and not ledger.done.holds(ids // plan.n_runs).any()
-        )  # fmt: skip
-        if not sound or len(ledger.held.add(ids, self._array("held_outputs", float, len(ids), n_outputs))[0]):
-            raise ValueError("its parts contradict each other")
+        if header["first_failed"] is not None:
+            ledger.first_failed = integer("first_failed", header["first_failed"], minimum=0)
         ids = self._array("recent_ids", np.int64, -1)
         ledger.recent.add(ids, self._array("recent_digests", np.uint64, len(ids)))
-        if ledger.kept is not None and ledger.done.size:
-            y = self._array("outputs", float, ledger.done.size, plan.n_runs, n_outputs)
-            ledger.kept.append(
-                (np.concatenate([np.arange(*span) for span in ledger.done.edges.reshape(-1, 2)]), y)
-            )
-        return ledger
+        if (
+            header["layout"] is None and course.log
+        ):  # it had ended, though a larger budget may take it further
+            return
+        if course.round is None or header["layout"] != ledger.plan.layout:
+            raise OtherRoundsError if course.log else ValueError("its sums do not fit its options")
+        self._restore_runs(ledger, course.round.stop or most_blocks)
+        if isinstance(ledger, SumLedger):
+            self._restore_sums(ledger)
+
+    def _restore_runs(self, ledger: Ledger, most_blocks: int) -> None:
+        n_runs, n_outputs = ledger.plan.n_runs, math.prod(ledger.shape or ())
+        ledger.asked = integer("asked", self.header["asked"], minimum=0)
+        ledger.done, ledger.cut_short = self._ranges("done"), self._ranges("cut_short")
+        ids = self._array("held_ids", np.int64, -1)
+        _require(
+            ledger.start <= ledger.done.first_gap
+            and max(ledger.done.stop, ledger.cut_short.stop) <= ledger.asked <= most_blocks
+            and (np.diff(ids, prepend=-1) > 0).all()
+            and (ids <= ledger.asked * n_runs).all()
+            and not ledger.done.holds(ids // n_runs).any()
+        )
+        ledger.held.add(ids, self._array("held_outputs", float, len(ids), n_outputs))
+        if ledger.kept is not None and ledger.n:
+            y = self._array("outputs", float, ledger.n, n_runs, n_outputs)
+            spans = np.maximum(ledger.done.edges, ledger.start).reshape(-1, 2)
+            ledger.kept.append((np.concatenate([np.arange(*span) for span in spans]), y))
+
+    def _restore_sums(self, ledger: SumLedger) -> None:
+        n_outputs, centre = math.prod(ledger.shape or ()), self._array("centre", float, -1)
+        places = self._array("nodes", np.int64, -1, 3).tolist()
+        sums = self._array("sums", float, len(places), ledger.plan.n_terms, n_outputs)
+        _require(len(centre) in (0, n_outputs) and sum(size for _, _, size in places) == ledger.done.size)
+        for level, index, size in places:
+            _require(0 <= level <= 40 and 0 < size <= 2**level and 0 <= index << level < ledger.done.stop)
+        ledger.centre = centre if len(centre) else None
+        ledger.tree = SumTree(Node._make([*place, row]) for place, row in zip(places, sums, strict=True))
+
+
+def _require(sound: Any) -> None:
+    if not sound:
+        raise ValueError("its parts contradict each other")
 
 
 @contextmanager
@@ -175,6 +220,11 @@ def reading(path: Path) -> Iterator[StudyFile]:
                 yield StudyFile(path, archive)
         except _Refusal as refusal:
             raise ValueError(str(refusal)) from None
+        except OtherRoundsError:
+            raise ValueError(
+                f"{path} holds rounds of runs that its method does not choose here. It is damaged, or a "
+                "close choice fell the other way on the machine that wrote it. It was left as it is."
+            ) from None
         except (*_DAMAGE, OSError) as error:
             raise ValueError(
                 f"{path} is damaged, cut short or not a gsa_fast study "

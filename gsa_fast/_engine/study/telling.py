@@ -17,12 +17,10 @@ _UNCHANGED = "Nothing in this call was recorded."
 def _checked_ids(ledger: Ledger, given: Array) -> Array:
     if given.ndim != 1 or given.dtype.kind not in "iuf" or (given != np.floor(given)).any():
         raise TypeError("ids must be the integers that ask() returned, in a flat list.")
-    unknown = (given < 0) | (given >= ledger.asked * ledger.plan.n_runs)
-    ids = np.where(unknown, 0, given).astype(np.int64)
-    if ledger.plan.linked:
-        unknown |= (ids % ledger.plan.n_runs == 0) & (ids > 0)
-    if unknown.any():
-        known = f"ids up to {ledger.asked * ledger.plan.n_runs - 1}" if ledger.asked else "none yet"
+    ids = np.where(absurd := (given < 0) | (given >= 2.0**62), 0, given).astype(np.int64)
+    if (unknown := absurd | ~ledger.knows(ids)).any():
+        stop = ledger.offset + ledger.asked * ledger.plan.n_runs
+        known = f"ids up to {stop - 1}" if stop else "none yet"
         raise ValueError(
             f"Unknown run id {listing(given[unknown])}: ask() has given out {known}. {_UNCHANGED}"
         )
@@ -38,14 +36,16 @@ def _new_runs(ledger: Ledger, ids: Array, marks: Array) -> Array:
     """Return the positions of the runs that are new, given ascending ids and the digests of their outputs."""
     again = np.append(False, ids[1:] == ids[:-1])
     _refuse_changed(ids[again & (marks != np.roll(marks, 1))])
-    held, before = ledger.held.look_up(ids)
-    _refuse_changed(ids[held][digests(before) != marks[held]])
-    summed = ledger.done.holds(ids // ledger.plan.n_runs)
+    own, earlier = ids - ledger.offset, ids < ledger.first_id
+    spared = ledger.cut_short.holds(own // ledger.plan.n_runs)  # their outputs are welcome, but of no use
+    held, before = ledger.held.look_up(own)
+    _refuse_changed(ids[held][(digests(before) != marks[held]) & ~spared[held]])
+    summed = earlier | spared | ledger.done.holds(own // ledger.plan.n_runs)
     known, before = ledger.recent.look_up(ids[summed])
     _refuse_changed(ids[summed][known][before != marks[summed][known]])
-    if not known.all():
+    if len(forgotten := ids[summed][~known & ~spared[summed]]):
         raise ValueError(
-            f"Run id {listing(ids[summed][~known])} is already part of the sums. "
+            f"Run id {listing(forgotten)} is already part of the sums. "
             "A repeat can be compared only "
             f"with about the last {RECENT_RUNS:,} runs that were told; pending() "
             f"has what is missing. {_UNCHANGED}"
@@ -79,7 +79,7 @@ def checked_runs(
     failure = None
     if len(failed):
         failure = Failure(
-            int(ids[failed[0]]), ledger.plan.points(ids[failed[:1]])[0], y[failed[0]], len(failed), len(ids)
+            int(ids[failed[0]]), ledger.points(ids[failed[:1]])[0], y[failed[0]], len(failed), len(ids)
         )
         if not ledger.drop:
             advice = 'Tell the other runs alone, or make the study with on_failure="drop".'

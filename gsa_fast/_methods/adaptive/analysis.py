@@ -1,13 +1,56 @@
-"""The public function `adaptive_totals`."""
+"""Adaptive studies, and `adaptive_totals`, which is a study that is run once."""
 
 from typing import Any
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._engine.study.course import Rounds
+from gsa_fast._engine.study.kinds import RoundStudy
 from gsa_fast._methods.adaptive.result import AdaptiveResult
-from gsa_fast._methods.adaptive.schemes import MOST_JOINT, SCHEMES
+from gsa_fast._methods.adaptive.schemes import MOST_JOINT, SCHEMES, Scheme
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._problem.problem import Problem
+
+
+class AdaptiveStudy(RoundStudy):
+    """An adaptive study that can be driven from outside, saved and resumed.
+
+    The arguments are those of `adaptive_totals`. Every round depends on the budget, so it cannot be changed.
+
+    Examples
+    --------
+    >>> study = AdaptiveStudy(Problem.unit(4), 5000, rng=0)
+    >>> while not study.finished:
+    ...     ids, x = study.ask()
+    ...     study.tell(ids, x[:, 0] + 2 * x[:, 1])
+    >>> study.result().total_order.round(2).tolist()
+    [0.2, 0.8, 0.0, 0.0]
+    """
+
+    __module__ = "gsa_fast"
+    _METHOD = "adaptive"
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: int,
+        *,
+        scheme: str = "greedy",
+        on_failure: str = "raise",
+        rng: Seed = None,
+    ) -> None:
+        budget, scheme = checks.integer("budget", budget), checks.one_of("scheme", scheme, SCHEMES)
+        super().__init__(problem, {"budget": budget, "scheme": scheme, "on_failure": on_failure}, rng)
+
+    def _rounds(self, seed: int) -> Rounds[Scheme]:
+        probe = Probe(self._problem, seed, MOST_JOINT)
+        state = SCHEMES[self._options["scheme"]](probe, self._options["budget"])
+        yield from state.run()
+        return state
+
+    def _result(self) -> AdaptiveResult:
+        return AdaptiveResult(self._course.outcome, self._ledger, self._options["scheme"])
 
 
 def adaptive_totals(
@@ -21,6 +64,7 @@ def adaptive_totals(
     vectorized: bool = False,
     workers: int | None = None,
     executor: Any = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> AdaptiveResult:
     """Estimate total indices, giving more runs to the factors whose indices are less certain.
@@ -41,7 +85,7 @@ def adaptive_totals(
         ``(factors + 1) * 2**(factors - 1)`` runs, and loses when the factors matter alike.
     on_failure : {"raise", "drop"}
         What NaN, infinity or an exception does: stop the study, or leave out the effects that need the run.
-    rng, vectorized, workers, executor, progress
+    rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 
     Returns
@@ -54,13 +98,6 @@ def adaptive_totals(
     >>> result.total_order.round(2).tolist()
     [0.2, 0.8, 0.0, 0.0]
     """
-    budget, scheme = checks.integer("budget", budget), checks.one_of("scheme", scheme, SCHEMES)
+    study = AdaptiveStudy(problem, budget, scheme=scheme, on_failure=on_failure, rng=rng)
     how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-    probe = Probe(model, problem, on_failure, rng, MOST_JOINT, **how)
-    state = SCHEMES[scheme](probe, budget)
-    probe.runner.progress.expect(budget)
-    with probe.runner:
-        state.run()
-    result = AdaptiveResult(state, scheme)
-    result._warn()
-    return result
+    return study.run(model, checkpoint=checkpoint, **how)  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.adaptive.schemes import WARM_UP, Scheme
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
@@ -37,7 +38,7 @@ class AdaptiveResult(TotalsResult):
     budget: int
     scheme: str
 
-    def __init__(self, state: Scheme, scheme: str) -> None:
+    def __init__(self, state: Scheme, ledger: Ledger, scheme: str) -> None:
         probe, factors = state.probe, state.probe.problem.factors
 
         def with_fixed(values: Array) -> Array:
@@ -45,7 +46,7 @@ class AdaptiveResult(TotalsResult):
             whole[list(structure(probe.problem).live)] = values
             return whole
 
-        super().__init__(probe, factors, Means(*map(with_fixed, probe.totals(state.tally.means()))))
+        super().__init__(probe, ledger, factors, Means(*map(with_fixed, probe.totals(state.tally.means()))))
         self._unseen: Array
         vars(self).update(_unseen=with_fixed(state.unseen() * probe.scale()).T)
         vars(self).update(n_rows=frozen(with_fixed(state.tally.rows)), budget=state.budget, scheme=scheme)

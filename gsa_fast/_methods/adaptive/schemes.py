@@ -6,6 +6,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.pace import floor_power
+from gsa_fast._engine.study.course import Rounds
 from gsa_fast._methods.adaptive.allocation import targets
 from gsa_fast._methods.effects.plans import Sets
 from gsa_fast._methods.effects.probe import Probe, trace_cost
@@ -28,7 +29,7 @@ class Scheme:
         self.plain = floor_power(budget // (probe.k + 1))  # the rows that an even share would give
         self.watched = 0  # the rows on which the resting factors were resampled together
 
-    def run(self) -> None:
+    def run(self) -> Rounds[None]:
         raise NotImplementedError
 
     def unseen(self) -> Array:
@@ -44,13 +45,13 @@ class Scheme:
                 f"for {k:,} factors. {remedy}"
             )
 
-    def _warm_up(self, n_rows: int, will_keep: int) -> None:
-        self.probe.begin(n_rows, will_keep)
+    def _warm_up(self, n_rows: int, will_keep: int) -> Rounds[None]:
+        yield from self.probe.begin(n_rows, will_keep)
         self.tally = Tally(self.probe.k, self.probe.n_outputs)
-        self._extend(np.arange(self.probe.k), 0, n_rows)
+        yield from self._extend(np.arange(self.probe.k), 0, n_rows)
 
-    def _extend(self, factors: Array, start: int, stop: int) -> None:
-        self.probe.measure(Sets.each(factors), start, stop, self.tally, factors)
+    def _extend(self, factors: Array, start: int, stop: int) -> Rounds[None]:
+        yield from self.probe.measure(Sets.each(factors), start, stop, self.tally, factors)
 
     def _shares(self, effects: Array) -> Array:
         """Average ``effects[factor, output]`` over the outputs, each as a share of its variance."""
@@ -61,21 +62,21 @@ class Scheme:
 class Greedy(Scheme):
     """Plan the rest of the budget, take one doubling towards that plan, and plan again."""
 
-    def run(self) -> None:
+    def run(self) -> Rounds[None]:
         self._require(LEAST_PLAIN_ROWS, "adaptive_totals", "With fewer runs, use screen or groups.")
         probe = self.probe
-        self._warm_up(max(min(WARM_UP, self.plain // 2), self.plain // _LEAST_SHARE), self.plain)
+        yield from self._warm_up(max(min(WARM_UP, self.plain // 2), self.plain // _LEAST_SHARE), self.plain)
         rows = self.tally.rows
         self._floor = rows.copy()
         self._traced = np.zeros((2, probe.k, probe.n_outputs))  # sums of effects, and of their squares
         planned = self._targets()
         ranked = np.argsort(-planned, kind="stable")
         probe.planner.lead_with(ranked[planned[ranked] >= _LEADING_TIMES * self.plain], int(rows[0]))
-        self._guard(np.flatnonzero(planned < self.plain // 2))
+        yield from self._guard(np.flatnonzero(planned < self.plain // 2))
         while len(growing := np.flatnonzero(self._targets() > rows)):
             sizes = rows[growing]
             for size in np.unique(sizes).tolist():
-                self._extend(growing[sizes == size], size, 2 * size)
+                yield from self._extend(growing[sizes == size], size, 2 * size)
 
     def unseen(self) -> Array:
         return self._traced[0] / max(1, self.watched) * (self.tally.rows < self.watched)[:, None]
@@ -94,7 +95,7 @@ class Greedy(Scheme):
         left = self.budget - probe.n_runs - int((start - rows).sum()) - (base - probe.n_base)
         return targets(spreads, start, base, left, probe.most_rows)
 
-    def _guard(self, resting: Array) -> None:
+    def _guard(self, resting: Array) -> Rounds[None]:
         """See that every factor is resampled on half the plain design's rows: alone, or in a pool."""
         probe, half, warm = self.probe, self.plain // 2, int(self.tally.rows[0])
         n_rows = min(max(half, floor_power(self.budget // _WATCH_SHARE)), probe.most_rows)
@@ -102,13 +103,15 @@ class Greedy(Scheme):
         if len(resting) * (half - warm) <= 2 * n_rows:
             return
         self._floor[resting], self.watched = warm, n_rows
-        ends, effects = probe.pool(resting, 0, n_rows)
+        ends, effects = yield from probe.pool(resting, 0, n_rows)
         # The total of a pool is at most the sum of its members' totals, so a far larger effect is news.
         news = effects - _SURPRISE * np.nansum(self.tally.moments()[0][resting], axis=0)
         size = self._shares(np.maximum(news, 0))
         most = min(np.count_nonzero(size), n_rows // trace_cost(len(resting)))
         if len(rows := np.sort(np.argsort(-size, kind="stable")[:most])):
-            blamed, found = probe.trace(resting, rows, ends[rows], (news[rows] > 0) * probe.scale())
+            blamed, found = yield from probe.trace(
+                resting, rows, ends[rows], (news[rows] > 0) * probe.scale()
+            )
             with np.errstate(over="ignore"):
                 np.add.at(self._traced[0], blamed, found)
                 np.add.at(self._traced[1], blamed, found**2)
@@ -117,11 +120,11 @@ class Greedy(Scheme):
 class LoPiano(Scheme):
     """The scheme of Lo Piano and others (2021, section 4), with the rules that their notebook adds."""
 
-    def run(self) -> None:
+    def run(self) -> Rounds[None]:
         k = self.probe.k
         self._require(2 ** max(k - 1, 1), "scheme='lo-piano'", "The default scheme works at any size.")
         size = self.plain >> max(0, k - 2)
-        self._warm_up(size, 2 * self.plain)
+        yield from self._warm_up(size, 2 * self.plain)
         for block in range(k - 1 if k > 2 else 0):
             spreads = self._shares(self.tally.moments()[1])
             ranked, rank = np.argsort(-spreads, kind="stable"), k - max(1, block)
@@ -133,7 +136,7 @@ class LoPiano(Scheme):
             else:
                 count = int(np.count_nonzero(spreads > bar))
             if (count := min(count, (self.budget - self.probe.n_runs) // size - 1)) > 0:
-                self._extend(np.sort(ranked[:count]), size, 2 * size)
+                yield from self._extend(np.sort(ranked[:count]), size, 2 * size)
             size *= 2
 
 

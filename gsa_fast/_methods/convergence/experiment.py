@@ -1,24 +1,21 @@
 """`convergence`: many replicas of several estimators, measured against exact indices."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
-from gsa_fast._base.errors import listing, warn
-from gsa_fast._engine.points.sequence import MOST_POINTS, uneven_size
-from gsa_fast._engine.running.runner import Runner
-from gsa_fast._engine.study.ledger import Ledger
-from gsa_fast._methods.convergence.replicas import REPLICATIONS, replica_plan
+from gsa_fast._base.errors import listing
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._methods.convergence.replicas import REPLICATIONS
 from gsa_fast._methods.convergence.result import ORDERS, ConvergenceResult
-from gsa_fast._methods.sobol.designs import Design, pair_up
-from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
-from gsa_fast._methods.sobol.result import SobolResult
+from gsa_fast._methods.convergence.study import ConvergenceStudy
+from gsa_fast._methods.sobol.designs import Design, describe, pair_up
+from gsa_fast._methods.sobol.plan import Options
 from gsa_fast._problem.problem import checked_problem
 
-_MOST_STUDIES = 2**24
 Method = str | tuple[str, Design | None]
 
 
@@ -75,24 +72,6 @@ def _checked_methods(estimators: Any, sampler: str) -> dict[str, Options]:
     return dict(methods)
 
 
-def _results(runner: Runner, plan: SobolPlan, sizes: Iterable[int], drop: bool) -> Iterator[SobolResult]:
-    """Grow one study through ascending sizes."""
-    ledger = Ledger(plan, drop)
-    for n in sizes:
-        gaps, singles = ledger.work(n)
-        for piece in runner.pieces(plan, gaps, lambda n=n: ledger.order(n), singles):  # type: ignore[misc]
-            ledger.add_piece(piece)
-        yield SobolResult(ledger.snapshot(), None, [], [])
-
-
-def _error(result: SobolResult, name: str, exact: Array | None) -> float:
-    if exact is None or (found := getattr(result, name)) is None:
-        return np.nan
-    if found.shape != exact.shape:
-        raise ValueError(f"The exact {name} has shape {exact.shape}, but the model's has {found.shape}.")
-    return float(abs(found - exact).mean())
-
-
 def convergence(
     function: Any,
     sizes: Iterable[int],
@@ -105,6 +84,7 @@ def convergence(
     vectorized: bool = False,
     workers: int | None = None,
     executor: Any = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> ConvergenceResult:
     """Measure the error of estimators against their cost, on a function with exact indices.
@@ -123,7 +103,7 @@ def convergence(
         modulo 1, or by taking successive rows of one sequence (Saltelli and others, 2010); by permuting the
         sequence's first ``6 * inputs`` columns (Lo Piano and others, 2021); or as independent random points.
         Within a replica, all methods draw on the same sequence.
-    on_failure, rng, vectorized, workers, executor, progress
+    on_failure, rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 
     Returns
@@ -140,42 +120,14 @@ def convergence(
     exact, sizes = _exact_indices(function), _checked_sizes(sizes)
     sampler = REPLICATIONS[checks.one_of("replication", replication, REPLICATIONS)]
     methods, replicas = _checked_methods(estimators, sampler), checks.integer("replicas", replicas)
-    drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
-    problem, seed, ascending = function.problem, checks.seed_from(rng), sorted(set(sizes))
-    if (count := len(methods) * len(sizes) * replicas) > _MOST_STUDIES:
-        raise ValueError(f"That would be {count:,} studies; the limit is {_MOST_STUDIES:,}.")
-    if (reach := ascending[-1] * (replicas if replication == "rows" else 1)) > MOST_POINTS:
-        raise ValueError(f"That needs {reach:,} rows, but the sequence has {MOST_POINTS:,}.")
-    plans = [make_plan(problem, options, seed) for options in methods.values()]
-    n_runs = np.array([[plan.cost(n) for n in ascending] for plan in plans])
-    alerts = [uneven for n in ascending if (uneven := uneven_size(n, sampler))][:1]
-    # A larger size goes on from a smaller one, unless a replica's first row depends on the size.
-    stages = [[n] for n in ascending] if replication == "rows" else [ascending]
-    errors = np.empty((len(ORDERS), len(methods), len(ascending), replicas))
-    seeds = np.random.default_rng(seed).integers(2**53, size=replicas).tolist()
+    options = {
+        "function": str(function.name),
+        "exact": {name: values.tolist() for name, values in exact.items()},
+        "methods": [[label, own.estimator, describe(own.design)] for label, own in methods.items()],
+        "sizes": sizes,
+        "replicas": replicas,
+        "replication": replication,
+    }
+    study = ConvergenceStudy(function.problem, options | {"on_failure": on_failure}, rng)
     how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-    n_dropped, undefined = 0, set()
-    with Runner(function.model, problem, **how) as runner:
-        runner.progress.expect(replicas * int((n_runs if replication == "rows" else n_runs[:, -1]).sum()))
-        for row, (label, options) in enumerate(methods.items()):
-            for replica, stage in ((replica, stage) for replica in range(replicas) for stage in stages):
-                plan = replica_plan(problem, options, replication, seeds[replica], replica * stage[0])
-                for result in _results(runner, plan, stage, drop):
-                    found = [_error(result, name, exact.get(name)) for name in ORDERS]
-                    errors[:, row, ascending.index(result.n), replica] = found
-                    undefined |= {label} if np.isnan(result.total_order).any() else set()
-                n_dropped += result.n_dropped
-    if n_dropped:
-        alerts.append(
-            f"{n_dropped:,} blocks had a failed run and were dropped. The estimates are conditional on "
-            "success, so the errors include a bias that more runs will not remove."
-        )
-    if undefined:
-        alerts.append(
-            f"Some errors of {listing(sorted(undefined))} are NaN, as the output was constant in a replica."
-        )
-    for alert in alerts:
-        warn(alert)
-    asked = [ascending.index(n) for n in sizes]
-    facts = {"function": function.name, "replication": replication, "seed": seed, "notes": tuple(alerts)}
-    return ConvergenceResult(tuple(methods), tuple(sizes), n_runs[:, asked], errors[:, :, asked], **facts)
+    return study.run(function.model, checkpoint=checkpoint, **how)  # type: ignore[arg-type]

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
-from gsa_fast._base.errors import optional
+from gsa_fast._base.errors import optional, warn
 from gsa_fast._results import tables
 from gsa_fast._results.result import drawing, frozen, plain
 
@@ -130,6 +130,10 @@ class ConvergenceResult:
         data = {name: (tuple(coords), grid) for name, grid in self._grids().items()}
         attrs = self._facts() | {"notes": "\n".join(self.notes)}
         return optional("xarray", "xarray").Dataset(data, coords, attrs)
+
+    def _warn(self) -> None:
+        for note in self.notes:
+            warn(note)
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the errors and return the matplotlib axes. See `gsa_fast.plots.error_against_cost`."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array, key_from
-from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.plan import Plan, digest
 from gsa_fast._engine.points.routes import RouteBuilder
 from gsa_fast._engine.points.supercube import MOST_LEADING, fill_supercube, supercube
 from gsa_fast._engine.running.parcel import Parcel
@@ -42,14 +42,15 @@ def _whole_plan(problem: Problem, seed: int, dimensions: Array, since: int) -> P
     route, inputs = builder.finish()
     cube = supercube(dimensions, since, key_from(seed))
     recipe = partial(_whole_plan, problem, seed, dimensions, since)
-    return Plan(problem, route, inputs, fill_supercube, lambda stop: cube, 1, None, recipe)  # type: ignore[arg-type]
+    layout = digest(str(since), dimensions)
+    return Plan(problem, route, inputs, fill_supercube, lambda stop: cube, recipe=recipe, layout=layout)
 
 
 def _round_plan(shared: Parcel, starts: Array, rows: Array) -> Plan:
     whole = shared.open()
     route = whole.route._replace(starts=starts, columns=whole.inputs[rows].astype(np.uint32), rows=rows)
     recipe = partial(_round_plan, shared, starts, rows)
-    plan = replace(whole, route=route, recipe=recipe)
+    plan = replace(whole, route=route, recipe=recipe, layout=digest(whole.layout, starts, rows))
     vars(plan)["transform"] = whole.transform
     return plan
 

@@ -1,27 +1,23 @@
-"""Running a model round by round. The outputs at A are kept, so that no round makes them again."""
+"""Rounds of effects. The outputs at A are kept, so that no round makes them again."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gsa_fast._base import checks
-from gsa_fast._base.checks import Array, Seed
-from gsa_fast._engine.models.base import Shape, changed_shape
+from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.pace import floor_power
-from gsa_fast._engine.plan import Plan, check_sums
-from gsa_fast._engine.running.failure import Failure
-from gsa_fast._engine.running.runner import Runner
-from gsa_fast._engine.running.tasks import Order, Piece
+from gsa_fast._engine.plan import Plan, Selection, check_sums
+from gsa_fast._engine.study.course import Kept, Round, Rounds
+from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.effects.plans import Planner, Sets
-from gsa_fast._methods.effects.tally import Means, Tally
-from gsa_fast._problem.problem import Problem, checked_problem, structure
+from gsa_fast._methods.effects.tally import Means, Tally, batched
+from gsa_fast._problem.problem import Problem, structure
 from gsa_fast._results.estimates import Estimates, is_undefined
 
 MOST_KEPT_VALUES = 2**26  # outputs at A: 0.5 GB
 _CHUNK_VALUES = 2**21
-_ANY_LEVEL = 40
 _NOTHING = Sets.together(np.empty(0, np.intp))
 
 
@@ -30,29 +26,34 @@ def _mean_and_variance(sums: Array) -> dict[str, Array]:
     return {"mean": mean, "variance": square - mean**2}
 
 
+def _kept(reduce: Callable[[Array], Sequence[Array]], ledger: Ledger) -> tuple[Any, ...]:
+    """Count the failed runs, make all their outputs NaN, and reduce ``y[row, run, output]``."""
+    outputs = ledger.outputs()
+    assert outputs is not None
+    y = outputs[1]
+    if np.isfinite(y).all():
+        return 0, *reduce(y)
+    failed = ~np.isfinite(y).all(axis=-1, keepdims=True)
+    return np.count_nonzero(failed), *reduce(np.where(failed, np.nan, y))
+
+
+class OutOfRunsError(Exception):
+    """The next round, of ``args[0]`` runs, does not fit in the budget."""
+
+
 class Probe:
-    """A model, its problem and the runs made so far. Use it within ``with probe.runner``, after `begin`.
+    """A problem and the runs made so far. What needs runs is a generator of rounds, and `begin` comes first.
 
     Effects are measured in a unit near the output's variance, so that their squares fit in a float.
     """
 
-    def __init__(
-        self, model: Any, problem: Problem, on_failure: str, rng: Seed, most_joint: int, **how: Any
-    ) -> None:
-        self.problem, self.seed = checked_problem(problem), checks.seed_from(rng)
+    def __init__(self, problem: Problem, seed: int, most_joint: int, budget: int | None = None) -> None:
+        self.problem, self.seed, self.budget = problem, seed, budget
         self.k = len(structure(problem).live)
-        self._drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
-        self.planner = Planner(problem, self.seed, most_joint)
-        self.runner = Runner(model, problem, **how)
-        self.shape: Shape | None = None
-        self.n_runs = self.n_failed = 0
-        self._failure: Failure | None = None
+        self.planner = Planner(problem, seed, most_joint)
+        self.n_runs, self.n_failed, self.n_outputs = 0, 0, 1
         self._known = np.zeros(0, bool)  # the rows at which A has been run
         self._estimates: Estimates | None = None
-
-    @property
-    def n_outputs(self) -> int:
-        return math.prod(self.shape or ())
 
     @property
     def n_base(self) -> int:
@@ -71,54 +72,33 @@ class Probe:
                 f" GB. The limit is {self.most_rows:,} rows. Ask for less, or use sobol, which keeps none."
             )
 
-    def _order(self) -> Order:
-        return Order(self._drop, self.shape, None, _ANY_LEVEL)
+    def _round(
+        self,
+        plan: Plan,
+        start: int,
+        stop: int,
+        reduce: Callable[[Array], Sequence[Array]] = lambda y: [y[:, 0]],
+    ) -> Rounds[Kept]:
+        cost = (stop - start) * plan.n_runs
+        if self.budget is not None and self.n_runs + cost > self.budget:
+            raise OutOfRunsError(cost)
+        n_failed, *kept = yield Round(plan, stop, partial(_kept, reduce), start)
+        self.n_runs, self.n_failed = self.n_runs + cost, self.n_failed + int(n_failed)
+        return tuple(kept)
 
-    def _pieces(self, plan: Plan, gaps: list[tuple[int, int]], ids: Array | None = None) -> list[Piece]:
-        pieces, failures = [], []
-        for piece in self.runner.pieces(plan, gaps, self._order, ids):
-            if piece.shape is not None and self.shape not in (None, piece.shape):
-                raise changed_shape(self.shape, piece.shape)  # type: ignore[arg-type]
-            self.shape = self.shape if piece.shape is None else piece.shape
-            pieces.append(piece)
-            failures += [piece.failure] if piece.failure else []
-        self._failure = self._failure or min(failures, key=lambda failure: failure.run_id, default=None)
-        return pieces
+    def once(self, choice: bool) -> Rounds[bool]:
+        """Return a choice as it was first made, even if the study is taken up under another budget."""
+        (made,) = yield Round(self.planner.star(_NOTHING), 0, lambda ledger: [choice])
+        return bool(made)
 
-    def _counted(self, y: Array) -> Array:
-        """Count the runs in ``y[..., output]``, and make every output of a failed one NaN."""
-        failed = ~np.isfinite(y).all(axis=-1)
-        y[failed] = np.nan
-        self.n_runs, self.n_failed = self.n_runs + failed.size, self.n_failed + int(failed.sum())
-        return y
-
-    def _blocks(self, plan: Plan, start: int, stop: int) -> Array:
-        """Return ``y[row, run, output]``."""
-        pieces = self._pieces(plan, [(start, stop)])
-        y = np.empty((stop - start, plan.n_runs, self.n_outputs))
-        for piece in pieces:
-            y[piece.start - start : piece.stop - start] = piece.y
-        return self._counted(y)
-
-    def _singles(self, plan: Plan, ids: Array) -> Array:
-        """Return ``y[run, output]`` for ascending ids."""
-        y = np.empty((len(ids), self.n_outputs))
-        for piece in self._pieces(plan, [], ids):
-            assert piece.singles is not None
-            y[np.searchsorted(ids, piece.singles[0])] = piece.singles[1]
-        return self._counted(y)
-
-    def begin(self, n_rows: int, will_keep: int) -> None:
-        """Run A on the first rows, which shows the output's shape and scale."""
+    def begin(self, n_rows: int, will_keep: int) -> Rounds[None]:
+        """Run A on the first rows, which shows the output's size and scale."""
         self.check_rows(will_keep)
-        a = self._blocks(self.planner.star(_NOTHING), 0, n_rows)[:, 0]
-        good = a[~np.isnan(a[:, 0])]
-        if not len(good):
-            assert self._failure is not None
-            raise self._failure.exception(self.problem.names, f"All {n_rows:,} runs so far have failed.")
+        (a,) = yield from self._round(self.planner.star(_NOTHING), 0, n_rows)
+        good, self.n_outputs = a[~np.isnan(a[:, 0])], a.shape[1]
         self.check_rows(will_keep)
         check_sums("This study", self.k, self.n_outputs)
-        self.centre, self._a, self._known = good[0], a, np.ones(n_rows, bool)
+        self.centre, self._a, self._known = good[0], a.copy(), np.ones(n_rows, bool)
         self._step = np.ldexp(0.5, np.frexp(np.ptp(good / 2, axis=0))[1])
 
     def _keep(self, start: int, a: Array) -> None:
@@ -129,41 +109,60 @@ class Probe:
             self._known = np.append(self._known, np.zeros(more, bool))
         self._a[start:stop], self._known[start:stop], self._estimates = a, True, None
 
-    def run_base(self, start: int, stop: int) -> None:
+    def run_base(self, start: int, stop: int) -> Rounds[None]:
         """Run A on whatever part of a range lacks it, which is always its end."""
         start += int(np.count_nonzero(self._known[start:stop]))
         if start < stop:
-            self._keep(start, self._blocks(self.planner.star(_NOTHING), start, stop)[:, 0])
+            self._keep(start, *(yield from self._round(self.planner.star(_NOTHING), start, stop)))
 
     def _effect(self, one: Array, other: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.square((one - other) / self._step) / 2
 
-    def _chunks(self, sets: Sets, start: int, stop: int) -> Iterator[tuple[int, Array]]:
-        """Yield first rows and ``y[row, set, output]``, in chunks that do not depend on the workers."""
+    def _chunks(
+        self, sets: Sets, start: int, stop: int, reduce: Callable[[int, Array, Array], Kept]
+    ) -> Rounds[Any]:
+        """Resample sets on a range of rows, in chunks of bounded size. Return each one's rows and its sums.
+
+        `reduce` takes a chunk's first row, ``y[row, set, output]`` and the effects in the same shape.
+        """
         if with_base := not self._known[start:stop].any():
             sets = Sets(sets.factors, np.append(0, sets.sizes))
         else:
-            self.run_base(start, stop)
-        plan = self.planner.star(sets)
+            yield from self.run_base(start, stop)
+
+        def reduced(at: int, y: Array) -> Kept:
+            a, own = (y[:, 0], y[:, 1:]) if with_base else (self._a[at : at + len(y)], y)
+            return a if with_base else a[:0], *reduce(at, own, self._effect(own, a[:, None]))
+
+        plan, chunks = self.planner.star(sets), []
         step = floor_power(_CHUNK_VALUES // (plan.n_runs * self.n_outputs))
         for at in range(start, stop, step):
-            y = self._blocks(plan, at, min(at + step, stop))
+            a, *kept = yield from self._round(plan, at, end := min(at + step, stop), partial(reduced, at))
             if with_base:
-                self._keep(at, y[:, 0])
-            yield at, y[:, int(with_base) :]
+                self._keep(at, a)
+            chunks.append((at, end, kept))
+        return chunks
 
-    def measure(self, sets: Sets, start: int, stop: int, tally: Tally, which: Array, origin: int = 0) -> None:
+    def measure(
+        self, sets: Sets, start: int, stop: int, tally: Tally, which: Array, origin: int = 0
+    ) -> Rounds[None]:
         """Add the effects of sets on a range of rows to ``tally[which]``, whose rows count from `origin`."""
-        for at, y in self._chunks(sets, start, stop):
-            tally.add(which, at - origin, self._effect(y, self._a[at : at + len(y), None]))
+        chunks = yield from self._chunks(
+            sets, start, stop, lambda at, y, effects: batched(at - origin, effects)
+        )
+        for at, end, sums in chunks:
+            tally.merge(which, at - origin, end - origin, *sums)
 
-    def pool(self, factors: Array, start: int, stop: int) -> tuple[Array, Array]:
+    def pool(self, factors: Array, start: int, stop: int) -> Rounds[tuple[Array, Array]]:
         """Resample factors together, and return the outputs and the effects, each ``[row, output]``."""
-        y = np.concatenate([y[:, 0] for _, y in self._chunks(Sets.together(factors), start, stop)])
+        chunks = yield from self._chunks(
+            Sets.together(factors), start, stop, lambda at, y, effects: (y[:, 0],)
+        )
+        y = np.concatenate([kept[0] for _, _, kept in chunks])
         return y, self._effect(y, self._a[start:stop])
 
-    def trace(self, factors: Array, rows: Array, ends: Array, weights: Array) -> tuple[Array, Array]:
+    def trace(self, factors: Array, rows: Array, ends: Array, weights: Array) -> Rounds[tuple[Array, Array]]:
         """Find who caused the effect of a pool on some ascending rows, where its outputs were `ends`.
 
         On the way from A, the pool's factors move to B one after another. Bisection follows the half of the
@@ -178,7 +177,8 @@ class Probe:
             middle = np.maximum(moved.sum(axis=1) // 2, 2)
             if not len(going := np.flatnonzero((moved[:, 0] < middle) & (middle < moved[:, 1]))):
                 break
-            here = self._singles(plan, rows[going] * plan.n_runs + middle[going] - 1)
+            chosen = Selection(plan, rows[going] * plan.n_runs + middle[going] - 1)
+            (here,) = yield from self._round(chosen, 0, len(going))
             with np.errstate(invalid="ignore"):
                 halves = (self._effect(y[going], here[:, None]) * weights[going, None]).sum(axis=2)
             side = (halves[:, 0] > halves[:, 1]).astype(int)
@@ -217,16 +217,16 @@ class Probe:
             error = np.nan_to_num((estimates.errors["variance"] / estimates.values["variance"])[:, 0])
             return Means(means.value * self.scale(), np.hypot(means.relative_error, error), means.degrees)
 
-    def alerts(self) -> list[str]:
-        """Return the warning about failed runs, if there were any."""
-        if self._failure is None:
-            return []
-        return [
-            f"{self.n_failed:,} of {self.n_runs:,} runs failed, and the effects that needed them were "
-            "dropped. The indices are conditional on success: the inputs that remain do not follow the "
-            f"stated distribution. One that failed was {self._failure.place(self.problem.names)}, which "
-            f"{self._failure.cause():.300}"
-        ]
+    def alerts(self, remarks: dict[str, str]) -> list[str]:
+        """Return the warnings about the runs, given the study's remarks."""
+        alerts = [remarks["doubt"]] if "doubt" in remarks else []
+        if self.n_failed:
+            alerts.append(
+                f"{self.n_failed:,} of {self.n_runs:,} runs failed, and the effects that needed them were "
+                "dropped. The indices are conditional on success: the inputs that remain do not follow the "
+                f"stated distribution. {remarks.get('failure', '')}"
+            )
+        return alerts
 
 
 def trace_cost(n_factors: int) -> int:

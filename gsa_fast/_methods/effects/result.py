@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gsa_fast._base.checks import Array
+from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._methods.effects.tally import Means
 from gsa_fast._results.result import frozen
@@ -20,8 +21,8 @@ class TotalsResult(VarianceResult):
     n_failed: int
     seed: int
 
-    def __init__(self, probe: Probe, names: tuple[str, ...], totals: Means) -> None:
-        super().__init__(probe.estimates(), probe.centre, probe.shape or (), probe.alerts())
+    def __init__(self, probe: Probe, ledger: Ledger, names: tuple[str, ...], totals: Means) -> None:
+        super().__init__(probe.estimates(), probe.centre, ledger.shape or (), probe.alerts(ledger.remarks))
         self._totals: Means
         vars(self).update(names=names, n_runs=probe.n_runs, n_failed=probe.n_failed, seed=probe.seed)
         vars(self).update(_totals=totals, total_order=frozen(self._arranged("total_order", totals.value.T)))

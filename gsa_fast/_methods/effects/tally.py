@@ -30,6 +30,22 @@ class Means(NamedTuple):
             return self.value * np.exp(-reach), self.value * np.exp(reach * (1 + 2 * self.relative_error))
 
 
+def _batches(first: int, stop: int) -> tuple[int, Array]:
+    """Return the width of a batch once there are `stop` rows, and the batches that a range of rows meets."""
+    width = 1 << ((stop - 1) // BATCHES).bit_length()
+    return width, np.arange(first // width, (stop - 1) // width + 1)
+
+
+def batched(first: int, effects: Array) -> tuple[Array, Array, Array]:
+    """Reduce ``effects[row, set, output]`` to counts and sums by batch, and sums of squares."""
+    width, batches = _batches(first, first + len(effects))
+    cuts, failed = np.maximum(batches * width - first, 0), np.isnan(effects[:, :, 0])
+    effects = np.where(failed[:, :, None], 0, effects) if failed.any() else effects
+    with np.errstate(over="ignore"):
+        counts = np.add.reduceat(~failed, cuts, dtype=float)
+        return counts, np.add.reduceat(effects, cuts), np.square(effects).sum(axis=0)
+
+
 class Tally:
     """The effects of some sets so far. Its size does not depend on the number of rows."""
 
@@ -52,18 +68,17 @@ class Tally:
 
         NaN marks a failed run.
         """
-        stop = first + len(effects)
-        width = 1 << ((stop - 1) // BATCHES).bit_length()
+        self.merge(which, first, first + len(effects), *batched(first, effects))
+
+    def merge(self, which: Array, first: int, stop: int, counts: Array, sums: Array, squares: Array) -> None:
+        """Add what `batched` has made of the effects on a range of rows."""
+        width, batches = _batches(first, stop)
         self._widen(which, width)
-        batches = np.arange(first // width, (stop - 1) // width + 1)
-        cuts, cells = np.maximum(batches * width - first, 0), (which, batches[:, None])
-        failed = np.isnan(effects[:, :, 0])
-        effects = np.where(failed[:, :, None], 0, effects) if failed.any() else effects
-        self.rows[which] += len(effects)
-        self.counts[cells] += np.add.reduceat(~failed, cuts, dtype=float)
+        self.rows[which] += stop - first
+        self.counts[which, batches[:, None]] += counts
         with np.errstate(over="ignore"):
-            self.sums[cells] += np.add.reduceat(effects, cuts)
-            self._squares[which] += np.square(effects).sum(axis=0)
+            self.sums[which, batches[:, None]] += sums
+            self._squares[which] += squares
 
     def moments(self) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of single effects, each ``[set, output]``."""

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.study.ledger import Snapshot
+from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._engine.sums.tree import Node
 from gsa_fast._jit.lanes import LANES, aligned
 from gsa_fast._methods.rbd.kernels import FitSums, sum_fits

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
-from gsa_fast._engine.study.ledger import Snapshot
+from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._methods.rbd.designs import covering, ideal_size
 from gsa_fast._methods.rbd.estimates import RbdEstimates
 from gsa_fast._methods.rbd.plan import RbdPlan

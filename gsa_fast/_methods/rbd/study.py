@@ -3,17 +3,17 @@
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._engine.study.base import FilePath, Study
-from gsa_fast._methods.rbd.plan import NEEDS_ALL, Options, RbdPlan, make_plan
+from gsa_fast._engine.study.course import Round, Rounds
+from gsa_fast._engine.study.kinds import DesignStudy
+from gsa_fast._methods.rbd.plan import NEEDS_ALL, Options, make_plan
 from gsa_fast._methods.rbd.result import RbdResult
 from gsa_fast._problem.problem import Problem
 
 
-class RbdStudy(Study):
+class RbdStudy(DesignStudy):
     """A random balance study that can be driven from outside, saved and resumed.
 
     The arguments are those of `rbd_fast`. The points depend on `n`, so the study cannot grow. A block is one
@@ -46,16 +46,20 @@ class RbdStudy(Study):
         if checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop":
             raise ValueError(f'on_failure="drop" is not possible. {NEEDS_ALL}')
         self._wanted = Options.checked(n, harmonics, second_order, pair_harmonics, correct_bias)
-        self._most_blocks = self._wanted.n
         super().__init__(problem, asdict(self._wanted), rng)
 
-    def _make_plan(self, seed: int) -> RbdPlan:
-        return make_plan(self._problem, self._wanted, seed)
+    def _rounds(self, seed: int) -> Rounds[None]:
+        yield Round(make_plan(self._problem, self._wanted, seed), self._wanted.n)
+
+    @property
+    def finished(self) -> bool:
+        """Whether every run is in."""
+        return self.n == self._wanted.n
 
     @property
     def n_runs(self) -> int:
         """The model runs that the whole study takes: `n` for each design."""
-        return self._ledger.plan.cost(self._most_blocks)
+        return self._ledger.plan.cost(self._wanted.n)
 
     def ask(self, n: int | None = None) -> tuple[Array, Array]:
         """Hand out the next `n` blocks, or as many as are left. By default, all that are left.
@@ -67,13 +71,7 @@ class RbdStudy(Study):
         x : ndarray, shape (m, k)
             The points, block by block.
         """
-        with self._lock:
-            left = self._most_blocks - self._ledger.asked
-            count = left if n is None else min(left, checks.integer("n", n))
-            if count:
-                return super().ask(count)
-            ids = self._ledger.plan.run_ids(np.arange(0))
-            return ids, np.empty((0, len(self._problem.names)))
+        return Study.ask(self, n)
 
     def run(
         self,
@@ -90,26 +88,26 @@ class RbdStudy(Study):
 
         `n` need not be given, as it can only be the study's own. The other arguments are those of `rbd_fast`.
         """
-        size = self._most_blocks
+        size = self._wanted.n
         if n is not None and checks.integer("n", n) != size:
             raise ValueError(
                 f"This study was made for n = {size:,}, not {n:,}. Every point depends on n, "
                 "so another n needs a new study."
             )
         how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-        self._run(model, lambda: [size], size, checkpoint, **how)
+        self._grow(model, size, [size], checkpoint, **how)
         return self.result()
 
     def result(self) -> RbdResult:
         """Return the indices. Every run has to be in."""
-        with self._reading:
-            if self.n < self._most_blocks:
-                unasked = (self._most_blocks - self._ledger.asked) * self._ledger.plan.n_runs
+        with self._ledger.lock:
+            if self.n < self._wanted.n:
+                unasked = (self._wanted.n - self._ledger.asked) * self._ledger.plan.n_runs
                 raise ValueError(
                     f"There is no result yet: of {self.n_runs:,} runs, {self.n_pending:,} are pending and "
                     f"{unasked:,} are not yet asked for. {NEEDS_ALL}"
                 )
-            result = RbdResult(self._ledger.snapshot(), self._seed)
+            result = RbdResult(self._snapshot(), self._seed)
         result._warn()
         return result
 

@@ -1,4 +1,4 @@
-"""The public function `screen`."""
+"""Screening studies, and `screen`, which is a study that is run once."""
 
 from typing import Any
 
@@ -6,10 +6,69 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._base.errors import warn
 from gsa_fast._engine.points.sequence import uneven_size
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._engine.study.course import Rounds
+from gsa_fast._engine.study.kinds import RoundStudy
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._methods.screening.result import ScreeningResult
 from gsa_fast._methods.screening.search import FIRST_ROWS, MOST_JOINT, Search
 from gsa_fast._problem.problem import Problem
+
+
+class ScreeningStudy(RoundStudy):
+    """A screening that can be driven from outside, saved and resumed. The arguments are those of `screen`.
+
+    Examples
+    --------
+    >>> study = ScreeningStudy(Problem.unit(100), rng=0)
+    >>> while not study.finished:
+    ...     ids, x = study.ask()
+    ...     study.tell(ids, x[:, 6] + x[:, 40])
+    >>> study.result().active
+    ('x7', 'x41')
+    """
+
+    __module__ = "gsa_fast"
+    _METHOD = "screen"
+    _GROWS = "budget"
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        threshold: float = 1e-3,
+        n: int = 64,
+        budget: int | None = None,
+        on_failure: str = "raise",
+        rng: Seed = None,
+    ) -> None:
+        threshold, n = (
+            checks.between("threshold", threshold, 0, 1),
+            checks.integer("n", n, minimum=FIRST_ROWS),
+        )
+        budget = None if budget is None else checks.integer("budget", budget, minimum=2 * n)
+        super().__init__(
+            problem, {"threshold": threshold, "n": n, "budget": budget, "on_failure": on_failure}, rng
+        )
+
+    def _rounds(self, seed: int) -> Rounds[Search]:
+        options = self._options
+        probe = Probe(self._problem, seed, MOST_JOINT, options["budget"])
+        search = Search(probe, options["threshold"], options["n"])
+        yield from search.run()
+        return search
+
+    def raise_budget(self, budget: int | None) -> None:
+        """Allow more runs in all, or with None any number. A study that had run out of them goes on."""
+        before = self._options["budget"]
+        if budget is not None and (before is None or checks.integer("budget", budget) < before):
+            raise ValueError(f"The budget can only grow: it is {before or 'unlimited'}, not {budget}.")
+        with self._lock, self._ledger.lock:
+            self._options["budget"] = budget and int(budget)
+            self._course.replay()
+
+    def _result(self) -> ScreeningResult:
+        return ScreeningResult(self._course.outcome, self._ledger)
 
 
 def screen(
@@ -18,11 +77,13 @@ def screen(
     *,
     threshold: float = 1e-3,
     n: int = 64,
+    budget: int | None = None,
     on_failure: str = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
     executor: Any = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> ScreeningResult:
     """Find the factors whose total index may reach a threshold, in few runs if they are few.
@@ -41,9 +102,12 @@ def screen(
     n : int
         The rows on which a group is tested before it is discarded, best a power of two and at least 8. The
         cost grows in step with it, and rarer effects are found.
+    budget : int, optional
+        The most runs to make, at least ``2 * n``. If they run out, the factors that are still in doubt count
+        as active, and ``result.unsettled`` names them. A checkpoint can be taken up with a larger budget.
     on_failure : {"raise", "drop"}
         What NaN, infinity or an exception does: stop the study, or leave out the effects that need the run.
-    rng, vectorized, workers, executor, progress
+    rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 
     Returns
@@ -58,14 +122,8 @@ def screen(
     >>> found.reduced().factors
     ('rest', 'x7', 'x41', 'x78')
     """
-    threshold, n = checks.between("threshold", threshold, 0, 1), checks.integer("n", n, minimum=FIRST_ROWS)
-    how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-    probe = Probe(model, problem, on_failure, rng, MOST_JOINT, **how)
-    if uneven := uneven_size(n, "sobol"):
+    study = ScreeningStudy(problem, threshold=threshold, n=n, budget=budget, on_failure=on_failure, rng=rng)
+    if uneven := uneven_size(int(n), "sobol"):
         warn(uneven)
-    search = Search(probe, threshold, n)
-    with probe.runner:
-        search.run()
-    result = ScreeningResult(search)
-    result._warn()
-    return result
+    how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
+    return study.run(model, checkpoint=checkpoint, **how)  # type: ignore[arg-type]

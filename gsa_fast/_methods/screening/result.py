@@ -8,7 +8,9 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import listing
 from gsa_fast._engine.points.transform import Transform
+from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
 from gsa_fast._methods.screening.search import Search
@@ -27,6 +29,10 @@ class ScreeningResult(TotalsResult):
         The factors that are not confidently under the threshold in every output, in the problem's order.
     inactive : tuple of str
         The others, fixed ones included.
+    unsettled : tuple of str
+        The active factors that the budget left untested. Their `total_order` is NaN.
+    complete : bool
+        False if the budget ran out. `rest_total` is then NaN.
     names : tuple of str
         The same as `active`: what the table and `total_order` are about.
     total_order : ndarray of shape (*output_shape, active factors)
@@ -45,17 +51,19 @@ class ScreeningResult(TotalsResult):
     __module__ = "gsa_fast"
     active: tuple[str, ...]
     inactive: tuple[str, ...]
+    unsettled: tuple[str, ...]
+    complete: bool
     rest_total: Any
     threshold: float
     n: int
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, ledger: Ledger) -> None:
         probe, problem = search.probe, search.probe.problem
         kept = np.zeros(len(problem.factors), bool)
         kept[list(structure(problem).live)] = search.active
         active, inactive = (tuple(compress(problem.factors, which)) for which in (kept, ~kept))
         super().__init__(
-            probe, active, probe.totals(Means(*(part[search.active] for part in search.effects)))
+            probe, ledger, active, probe.totals(Means(*(part[search.active] for part in search.effects)))
         )
         self._problem: Problem
         self._rest: Means
@@ -63,6 +71,16 @@ class ScreeningResult(TotalsResult):
         vars(self).update(active=active, inactive=inactive, threshold=search.threshold, n=search.n)
         vars(self).update(_problem=problem, _check_rows=search.check_rows, _rest=probe.totals(search.rest))
         vars(self).update(rest_total=self._per_output(self._rest.value))
+        kept[list(structure(problem).live)] = search.unsettled
+        vars(self).update(unsettled=tuple(compress(problem.factors, kept)), complete=not search.next_round)
+        if not self.complete:
+            untested = f"Unsettled, and so counted as active: {listing(self.unsettled)}. "
+            self._alerts.append(
+                f"The budget of {probe.budget:,} runs ran out: the next round takes {search.next_round:,}. "
+                + untested * bool(self.unsettled)
+                + "The inactive factors have not been checked for rare effects. " * bool(inactive)
+                + "Raise the budget; a saved study goes on from here."
+            )
         if not search.settled:
             self._alerts.append(
                 "The last check still found large, rare effects among the inactive factors, so some that "
@@ -104,15 +122,18 @@ class ScreeningResult(TotalsResult):
         return problem.fix(dict(zip(names, medians[columns, 0].tolist(), strict=True)))
 
     def _title(self) -> str:
+        unsettled = f" ({len(self.unsettled):,} of them unsettled)" if self.unsettled else ""
         return (
             f"Screening at threshold {self.threshold:g}: {len(self.active):,} of "
-            f"{len(self._problem.factors):,} factors are active; {self.n_runs:,} runs, seed {self.seed}"
+            f"{len(self._problem.factors):,} factors are active{unsettled}; "
+            f"{self.n_runs:,} runs, seed {self.seed}"
         )
 
     def _facts(self) -> dict[str, Any]:
         low, high = self.confidence_interval()
         rest = {"rest_total": self.rest_total, "rest_total_low": low, "rest_total_high": high}
-        return {"active": self.active, **rest, "threshold": self.threshold, "n": self.n} | super()._facts()
+        found = {"active": self.active, "unsettled": self.unsettled, "complete": self.complete}
+        return {**found, **rest, "threshold": self.threshold, "n": self.n} | super()._facts()
 
     def _remarks(self) -> Iterator[str]:
         totals = np.ravel(self.rest_total)
@@ -135,6 +156,6 @@ class ScreeningResult(TotalsResult):
                     "The inactive factors matter together, so fixing them would change the output. "
                     "Keep them as a group, or lower the threshold."
                 )
-        if 2 * len(self.active) > len(structure(self._problem).live):
+        if 2 * (len(self.active) - len(self.unsettled)) > len(structure(self._problem).live):
             yield "Most factors matter, so screening saves little. Use sobol or adaptive_totals on them all."
         yield from super()._remarks()

@@ -4,8 +4,9 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.pace import floor_power
+from gsa_fast._engine.study.course import Rounds
 from gsa_fast._methods.effects.plans import Sets, spanned
-from gsa_fast._methods.effects.probe import Probe, trace_cost
+from gsa_fast._methods.effects.probe import OutOfRunsError, Probe, trace_cost
 from gsa_fast._methods.effects.tally import Means, Tally
 
 FIRST_ROWS = 8
@@ -13,6 +14,7 @@ MOST_JOINT = 0  # on so few rows, two Sobol' dimensions that move in step could 
 _FIRST_GROUPS = 16
 _LEVEL = 0.99  # of the interval that must lie under the threshold
 _CHECK_TIMES = 16  # the check has up to this many times the rows of a test
+_AMPLE_TIMES = 4  # the rows of a check
 _MOST_CHECKS = 8
 _MOST_TRACED = 32
 _SUSPICION = 0.1  # the part of the threshold that traced effects must reach to earn a factor a new test
@@ -25,23 +27,37 @@ class Search:
         self.probe, self.threshold, self.n = probe, threshold, n
         whole = 1 << (n - 1).bit_length()
         self.check_rows = whole * min(_CHECK_TIMES, floor_power(probe.k // 8))
-        self.settled = True  # no suspect is left untested
+        self.settled = True  # the checks came to an end by themselves
+        self.unsettled = np.ones(probe.k, bool)  # the factors that wait for a test
+        self.next_round = 0  # its runs, if the budget did not allow it
 
-    def run(self) -> None:
+    def run(self) -> Rounds[None]:
         probe = self.probe
-        probe.begin(self.n, 2 * self.check_rows)
+        yield from probe.begin(self.n, 2 * self.check_rows)
         self.active = np.zeros(probe.k, bool)
         self.effects = Means(*np.zeros((3, probe.k, probe.n_outputs)))  # of factors tested alone
         self.rest = Means(*np.zeros((3, 1, probe.n_outputs)))
-        if probe.k > _FIRST_GROUPS:  # the check will need these, and they steady the variance meanwhile
-            probe.run_base(self.check_rows, 2 * self.check_rows)
+        try:
+            yield from self._halve()
+            yield from self._check()
+        except OutOfRunsError as short:
+            self.next_round = short.args[0]
+            self.active |= self.unsettled
+            self.effects.value[self.unsettled] = self.rest.value[:] = np.nan
+
+    def _halve(self) -> Rounds[None]:
+        probe = self.probe
+        # The check will need these runs, and they steady the variance meanwhile, if the budget is ample.
+        ample = probe.budget is None or probe.budget >= _AMPLE_TIMES * self.check_rows
+        if probe.k > _FIRST_GROUPS and (yield from probe.once(ample)):
+            yield from probe.run_base(self.check_rows, 2 * self.check_rows)
         edges = np.unique(np.arange(_FIRST_GROUPS + 1) * probe.k // _FIRST_GROUPS)
         starts, sizes = edges[:-1], np.diff(edges)
         while len(starts):
-            split = self._test(starts, sizes) & (sizes > 1)
+            split = (yield from self._test(starts, sizes)) & (sizes > 1)
+            self.unsettled[spanned(starts[~split], sizes[~split])] = False
             starts, sizes, half = starts[split], sizes[split], sizes[split] // 2
             starts, sizes = np.ravel([starts, starts + half], "F"), np.ravel([half, sizes - half], "F")
-        self._check()
 
     def _may_matter(self, means: Means) -> Array:
         """Tell which sets are not confidently under the threshold in every output."""
@@ -51,11 +67,11 @@ class Search:
         return np.count_nonzero(doubts, axis=1) > 0
 
     def _decide(self, factors: Array, means: Means) -> None:
-        self.active[factors] = self._may_matter(means)
+        self.active[factors], self.unsettled[factors] = self._may_matter(means), False
         for table, values in zip(self.effects, means, strict=True):
             table[factors] = values
 
-    def _test(self, starts: Array, sizes: Array) -> Array:
+    def _test(self, starts: Array, sizes: Array) -> Rounds[Array]:
         """Test ranges of factors, and tell which may matter.
 
         To split a group wrongly costs only runs, so a few rows can decide that. To discard takes all n.
@@ -65,7 +81,7 @@ class Search:
         while done < self.n and len(testing):
             stop = min(self.n, max(FIRST_ROWS, 2 * done)) if (sizes[testing] > 1).any() else self.n
             sets = Sets(spanned(starts[testing], sizes[testing]), sizes[testing])
-            probe.measure(sets, done, stop, tally, testing)
+            yield from probe.measure(sets, done, stop, tally, testing)
             with np.errstate(all="ignore"):
                 large = (tally.moments()[0][testing] * probe.scale() > self.threshold).any(axis=1)
             testing, done = testing[~large | (sizes[testing] == 1)], stop
@@ -73,14 +89,17 @@ class Search:
         self._decide(starts[alone], Means(*(part[alone] for part in means)))
         return self._may_matter(means) | (tally.rows < self.n)
 
-    def _check(self) -> None:
+    def _check(self) -> Rounds[None]:
         """Measure the rest as one group. Trace its largest effects, and test again whoever caused them."""
         probe, size, suspects = self.probe, self.check_rows, np.empty(0, np.intp)
         for turn in range(1, _MOST_CHECKS + 1):
             start, stop = turn * size, (turn + 1) * size
             if len(suspects):
+                self.unsettled[suspects] = True
                 tally = Tally(len(suspects), probe.n_outputs)
-                probe.measure(Sets.each(suspects), start, stop, tally, np.arange(len(suspects)), start)
+                yield from probe.measure(
+                    Sets.each(suspects), start, stop, tally, np.arange(len(suspects)), start
+                )
                 self._decide(suspects, tally.means())
             rest = np.flatnonzero(~self.active)
             if not len(rest):
@@ -89,20 +108,20 @@ class Search:
             if len(rest) == 1 and rest[0] in suspects:  # its runs on these rows are made
                 self.rest = Means(*(part[rest] for part in self.effects))
                 return
-            ends, effects = probe.pool(rest, start, stop)
+            ends, effects = yield from probe.pool(rest, start, stop)
             tally = Tally(1, probe.n_outputs)
             tally.add(np.array([0]), 0, effects[:, None])
             self.rest = tally.means()
             if not self._may_matter(self.rest)[0]:
                 return
-            suspects = np.setdiff1d(self._suspects(rest, start, ends, effects), suspects)
+            suspects = np.setdiff1d((yield from self._suspects(rest, start, ends, effects)), suspects)
             if not len(suspects):
                 return
             if stop + size > probe.most_rows:
                 break
         self.settled = False
 
-    def _suspects(self, rest: Array, start: int, ends: Array, effects: Array) -> Array:
+    def _suspects(self, rest: Array, start: int, ends: Array, effects: Array) -> Rounds[Array]:
         """Return the factors that alone make up a notable part of the threshold, on a few rows."""
         probe, bar = self.probe, _SUSPICION * self.threshold * len(effects)
         with np.errstate(all="ignore"):
@@ -113,7 +132,7 @@ class Search:
         if largest[rows].sum() < bar:
             return rest[:0]
         weights = (shares[rows] == largest[rows, None]) * probe.scale()
-        blamed, found = probe.trace(rest, start + rows, ends[rows], weights)
+        blamed, found = yield from probe.trace(rest, start + rows, ends[rows], weights)
         blame = np.zeros((probe.k, probe.n_outputs))
         with np.errstate(all="ignore"):
             np.add.at(blame, blamed, found * probe.scale())

@@ -10,7 +10,7 @@ from gsa_fast._base.checks import Array, Seed
 from gsa_fast._engine.plan import Plan, check_points
 from gsa_fast._engine.points.generator import fill_columns, fill_successive
 from gsa_fast._engine.points.routes import RouteBuilder
-from gsa_fast._engine.points.sequence import SAMPLERS, source_maker
+from gsa_fast._engine.points.sequence import SAMPLERS, check_dimensions, source_maker
 from gsa_fast._jit.kernel import Kernel
 from gsa_fast._methods.sobol.estimators import ESTIMATORS, check_pair
 from gsa_fast._methods.sobol.layout import Layout
@@ -38,6 +38,10 @@ class Design:
 
     def _matrices(self, k: int) -> int:
         return 2
+
+    def _dimensions(self, k: int, width: int) -> int:
+        """Return the dimension of the points, for `k` factors with `width` inputs."""
+        return width if self._successive else width * self._matrices(k)
 
     def _sampling(self, problem: Problem, n_rows: int, sampler: str, seed: int) -> tuple[Kernel, Any]:
         """Return a plan's `fill` and `make_source`, for `n_rows` base rows."""
@@ -81,6 +85,7 @@ class Design:
     def points(self, k: int, n: int, *, sampler: str = "sobol", rng: Seed = None) -> Array:
         """Return the design's points in the unit cube, of shape ``(cost(k, n), k)``."""
         check_points(self.cost(k, n), k, "Ask for fewer blocks.")
+        check_dimensions(self._dimensions(int(k), int(k)), sampler)
         layout = Layout(RouteBuilder(problem := Problem.unit(k)))
         self._lay_out(layout, False, False)
         route, inputs = layout.builder.finish()

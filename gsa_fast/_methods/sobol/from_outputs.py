@@ -7,7 +7,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
-from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._engine.study.sums import SumLedger
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.sobol.designs import Radial, Symmetric, pair_up
 from gsa_fast._methods.sobol.layout_checks import TO_GIVEN_DATA, layout_doubts
@@ -79,7 +79,7 @@ def sobol_from_outputs(
     """
     options = _options(estimator, checks.flag("second_order", second_order), pair_totals)
     plan = make_plan(checked_problem(problem), options, seed=0)
-    ledger = Ledger(plan, drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop")
+    ledger = SumLedger(plan, drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop")
     threads, y, k = (
         team_size(checks.workers(workers)),
         checks.real_array("y", y),

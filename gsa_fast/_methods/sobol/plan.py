@@ -59,7 +59,7 @@ def _check_size(problem: Problem, options: Options) -> None:
     """Refuse what is too large before anything of that size is built."""
     k, design = len(structure(problem).live), options.design
     matrices = 1 if design._successive else design._matrices(k)
-    check_dimensions(matrices * structure(problem).width, options.sampler)
+    check_dimensions(design._dimensions(k, structure(problem).width), options.sampler)
     check_sums(f"{design!r} with {k:,} factors", design.effects(k))
     if options.estimator == "spectral":
         check_sums(f"The spectral estimator with {k:,} factors", k * FACTOR_TERMS)

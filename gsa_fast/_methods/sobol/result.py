@@ -9,7 +9,7 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.study.ledger import Snapshot
+from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._engine.summing import block_sums
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._methods.sobol.spectral.estimator import AFTER_DROPS, Spectral

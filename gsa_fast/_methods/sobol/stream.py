@@ -10,7 +10,7 @@ from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import warn
 from gsa_fast._engine.points.sequence import MOST_POINTS, SobolSequence, uneven_size
 from gsa_fast._engine.running.failure import Failure
-from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._engine.study.sums import SumLedger
 from gsa_fast._engine.sums.moments import Products
 from gsa_fast._engine.sums.products import FIRST_RUN_ROW, ONE_ROW
 from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
@@ -68,7 +68,7 @@ class Stream:
                 f"Input {plan.transform.in_python[0][0]!r} has a distribution that only Python can evaluate. "
                 "Make it uniform on (0, 1) and transform it in your loop, or use a SobolStudy."
             )
-        Ledger(plan).expect(self._shape)
+        SumLedger(plan).expect(self._shape)
         if uneven := uneven_size(n, sampler):
             warn(uneven)
         self._level = batch_level(n)
@@ -122,7 +122,7 @@ class Stream:
     def result(self) -> SobolResult:
         """Return the indices from the blocks that have been added."""
         self._check_faults()
-        state, ledger = self.state, Ledger(self._plan)
+        state, ledger = self.state, SumLedger(self._plan)
         ledger.expect(self._shape)
         ledger.centre = next((c for c, s in zip(state.centres, state.sums, strict=True) if s[0, 0]), None)
         centre = np.zeros(1) if ledger.centre is None else ledger.centre

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
-from gsa_fast._base.errors import warn
-from gsa_fast._engine.points.sequence import MOST_POINTS, uneven_size
-from gsa_fast._engine.study.base import FilePath, Study
+from gsa_fast._engine.points.sequence import uneven_size
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.sobol import designs
 from gsa_fast._methods.sobol.designs import Design
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
@@ -17,7 +17,7 @@ from gsa_fast._problem.problem import Problem
 _FIRST_CHECK = 256  # fewer blocks give intervals that are too unsteady to stop on
 
 
-class SobolStudy(Study):
+class SobolStudy(DesignStudy):
     """A Sobol' study that can be driven from outside, saved, resumed and grown.
 
     The arguments are those of `sobol`. Its memory does not depend on the number of finished blocks.
@@ -49,11 +49,10 @@ class SobolStudy(Study):
     ) -> None:
         self._wanted = Options.checked(estimator, design, second_order, pair_totals, sampler)
         handling = {
-            "on_failure": checks.one_of("on_failure", on_failure, ("raise", "drop")),
+            "on_failure": on_failure,
             "keep_outputs": checks.flag("keep_outputs", keep_outputs),
         }
         super().__init__(problem, self._wanted.describe() | handling, rng)
-        self._most_blocks = min(MOST_POINTS, 2**62 // self._ledger.plan.n_runs)
 
     def _make_plan(self, seed: int) -> SobolPlan:
         return make_plan(self._problem, self._wanted, seed)
@@ -80,9 +79,6 @@ class SobolStudy(Study):
         """
         n = checks.integer("n", n)
         tol = None if tol is None else checks.between("tol", tol, 0)
-        self._check_size(n)
-        if uneven := uneven_size(n, self._wanted.sampler):
-            warn(uneven)
 
         def stages() -> Iterator[int]:
             stage = _FIRST_CHECK
@@ -96,20 +92,18 @@ class SobolStudy(Study):
             yield n
 
         how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-        self._run(model, stages, n, checkpoint, **how)
+        self._grow(model, n, stages(), checkpoint, **how)
         result = self._result(tol, n)
         result._warn()
         return result
 
     def result(self) -> SobolResult:
         """Return the indices from the blocks that are finished."""
-        result = self._result()
-        result._warn()
-        return result
+        return super().result()
 
     def _result(self, tol: float | None = None, wanted: int | None = None) -> SobolResult:
-        with self._reading:
-            state, n_pending = self._ledger.snapshot(), self.n_pending
+        with self._ledger.lock:
+            state, n_pending = self._snapshot(), self.n_pending
         n, alerts, notes, converged = state.done.size, state.alerts(), [], None
         if n_pending:
             notes.append(

@@ -10,17 +10,23 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
-from gsa_fast._base.errors import listing
+from gsa_fast._base.errors import listing, warn
+from gsa_fast._engine.points.sequence import uneven_size
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._engine.study.course import Round, Rounds
+from gsa_fast._engine.study.kinds import RoundStudy, SummedStudy
+from gsa_fast._engine.study.sums import Snapshot, SumLedger
 from gsa_fast._methods.sobol.estimators import Sample
 from gsa_fast._methods.subsets.study import (
     RUN_A,
     Formula,
     MixedResult,
-    MixedStudy,
     Mixes,
     check_block,
     closed_index,
     members_of,
+    mixed_options,
+    mixed_plan,
     total_index,
     without_rounding,
 )
@@ -115,9 +121,15 @@ class DimensionResult(MixedResult):
     max_order: int
 
     def __init__(
-        self, study: MixedStudy, ranking: tuple[str, ...], threshold: float, max_order: int, pilot_runs: int
+        self,
+        state: Snapshot,
+        seed: int,
+        ranking: tuple[str, ...],
+        threshold: float,
+        max_order: int,
+        pilot_runs: int,
     ) -> None:
-        super().__init__(study, (str(d + 1) for d in range(len(ranking))), pilot_runs)
+        super().__init__(state, seed, (str(d + 1) for d in range(len(ranking))), pilot_runs)
         vars(self).update(ranking=ranking, threshold=threshold, max_order=max_order)
         vars(self).update({name: self._index(name) for name in ("truncation_error", "superposition_error")})
         vars(self).update(mean_dimension=self._index("mean_dimension")[..., 0][()])
@@ -195,6 +207,58 @@ def _checked_ranking(problem: Problem, factors: Factors, ranking: Iterable[str])
     return {name: factors[name] for name in names if name in factors}
 
 
+def _pilot_order(factors: Factors, ledger: SumLedger) -> list[Array]:
+    return [MixedResult(ledger.snapshot(), 0, factors)._descending("total")]
+
+
+class DimensionStudy(RoundStudy, SummedStudy):
+    """The study behind `effective_dimension`: a pilot that ranks the factors, and then the blocks."""
+
+    _METHOD = "dimension"
+
+    def __init__(
+        self,
+        problem: Problem,
+        n: int,
+        threshold: float,
+        max_order: int | None,
+        ranking: Iterable[str] | None,
+        sampler: str,
+        on_failure: str,
+        rng: Seed,
+    ) -> None:
+        problem, threshold = checked_problem(problem), checks.between("threshold", threshold, 0, 1)
+        own = {
+            "threshold": threshold,
+            "max_order": _checked_order(problem, max_order),
+            "n": checks.integer("n", n),
+        }
+        self._factors = {problem.factors[at]: columns for at, columns in structure(problem).live.items()}
+        if ranking is not None:
+            self._factors = _checked_ranking(problem, self._factors, ranking)
+        order = {"ranking": None if ranking is None else list(self._factors)}
+        super().__init__(problem, own | order | mixed_options(sampler, on_failure), rng)
+        self._check_size(int(n))
+
+    def _rounds(self, seed: int) -> Rounds[tuple[Factors, int]]:
+        factors, options, pilot_runs = self._factors, self._options, 0
+        if options["ranking"] is None and len(factors) > 1:
+            # On other points, so that the choice of the ranking does not flatter its errors.
+            pilot = mixed_plan(self._problem, partial(_lay_out_pilot, factors), options["sampler"], seed + 1)
+            size = max(_FEWEST_PILOT_BLOCKS, 2 ** (options["n"].bit_length() - 1) // _PILOT_SHARE)
+            (order,) = yield Round(pilot, size, partial(_pilot_order, factors))
+            names, pilot_runs = list(factors), pilot.cost(size)
+            factors = {names[at]: factors[names[at]] for at in order.astype(int)}
+        lay_out = partial(_lay_out, factors, options["max_order"])
+        yield Round(mixed_plan(self._problem, lay_out, options["sampler"], seed), options["n"])
+        return factors, pilot_runs
+
+    def _result(self) -> DimensionResult:
+        (factors, pilot_runs), options = self._course.outcome, self._options
+        asked = options["threshold"], options["max_order"]
+        return DimensionResult(self._snapshot(), self._seed, tuple(factors), *asked, pilot_runs)
+
+
 def effective_dimension(
     model: Any,
     problem: Problem,
@@ -209,6 +273,7 @@ def effective_dimension(
     vectorized: bool = False,
     workers: int | None = None,
     executor: Any = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> DimensionResult:
     """Estimate the truncation, superposition and mean dimensions, and the error of dropping high orders.
@@ -227,7 +292,7 @@ def effective_dimension(
     ranking : list of str, optional
         The order of the factors, for the truncation. By default they are ranked by their total indices, in a
         pilot study of ``n / 4`` blocks (but 64 at least) of ``factors + 1`` runs.
-    sampler, on_failure, rng, vectorized, workers, executor, progress
+    sampler, on_failure, rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 
     Returns
@@ -240,21 +305,8 @@ def effective_dimension(
     >>> result.truncation, result.superposition
     (3, 2)
     """
-    problem, threshold = checked_problem(problem), checks.between("threshold", threshold, 0, 1)
-    max_order, n, seed = _checked_order(problem, max_order), checks.integer("n", n), checks.seed_from(rng)
-    factors, pilot_runs = {problem.factors[at]: columns for at, columns in structure(problem).live.items()}, 0
+    study = DimensionStudy(problem, n, threshold, max_order, ranking, sampler, on_failure, rng)
+    if uneven := uneven_size(int(n), sampler):
+        warn(uneven)
     how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
-    if ranking is not None:
-        factors = _checked_ranking(problem, factors, ranking)
-    elif len(factors) > 1:
-        # On other points, so that the choice of the ranking does not flatter its errors.
-        pilot = MixedStudy(problem, partial(_lay_out_pilot, factors), sampler, on_failure, seed + 1)
-        pilot._check_size(n)
-        pilot.run(model, max(_FEWEST_PILOT_BLOCKS, 2 ** (n.bit_length() - 1) // _PILOT_SHARE), **how)
-        totals = MixedResult(pilot, factors)
-        factors = {name: factors[name] for name in (totals.names[at] for at in totals._descending("total"))}
-        pilot_runs = totals.n_runs
-    study = MixedStudy(problem, partial(_lay_out, factors, max_order), sampler, on_failure, seed)
-    result = DimensionResult(study.run(model, n, **how), tuple(factors), threshold, max_order, pilot_runs)
-    result._warn()
-    return result
+    return study.run(model, checkpoint=checkpoint, **how)  # type: ignore[arg-type]

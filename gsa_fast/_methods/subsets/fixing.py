@@ -10,14 +10,19 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
+from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._engine.study.kinds import DesignStudy
+from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._methods.sobol.estimators import Sample
 from gsa_fast._methods.subsets.study import (
     RUN_A,
     Formula,
     MixedResult,
-    MixedStudy,
     Mixes,
     members_of,
+    mixed_options,
+    mixed_plan,
     total_index,
 )
 from gsa_fast._problem.problem import Problem, checked_problem, structure
@@ -66,8 +71,10 @@ class FixingResult(MixedResult):
     measured: Any
     _error: Array
 
-    def __init__(self, study: MixedStudy, fixed: tuple[str, ...], probability: float, measured: bool) -> None:
-        super().__init__(study, _QUANTITIES[: 3 + measured])
+    def __init__(
+        self, state: Snapshot, seed: int, fixed: tuple[str, ...], probability: float, measured: bool
+    ) -> None:
+        super().__init__(state, seed, _QUANTITIES[: 3 + measured])
         vars(self).update(fixed=fixed, probability=probability, measured=None, _error=self._index("error"))
         vars(self).update({name: self._error[..., row][()] for row, name in enumerate(self.names)})
 
@@ -95,6 +102,39 @@ class FixingResult(MixedResult):
         yield from super()._remarks()
 
 
+class FixingStudy(DesignStudy):
+    """The study behind `fixing_error`."""
+
+    _METHOD = "fixing"
+
+    def __init__(
+        self, problem: Problem, fixed: Any, probability: float, sampler: str, on_failure: str, rng: Seed
+    ) -> None:
+        problem, probability = checked_problem(problem), checks.between("probability", probability, 0, 1)
+        names = list(fixed) if isinstance(fixed, Mapping) else [fixed] if isinstance(fixed, str) else fixed
+        members, values = members_of(problem, names, "fixed"), {}
+        if idle := [name for name, columns in members.items() if not columns]:
+            raise ValueError(f"The problem already fixes {listing(map(repr, idle))}.")
+        if isinstance(fixed, Mapping):
+            if groups := [
+                name for name in members if structure(problem).groups.get(name, (name,)) != (name,)
+            ]:
+                raise ValueError(f"{groups[0]!r} is a group. Give a value for each of its inputs.")
+            marginals = structure(problem.fix(fixed)).marginals
+            values = {column: marginals[column].parameters[0] for column in chain(*members.values())}
+        self._lay_out = partial(_lay_out, list(chain(*members.values())), values, probability)
+        stated = {problem.names[column]: value for column, value in values.items()} or list(members)
+        own = {"fixed": stated, "probability": probability}
+        super().__init__(problem, own | mixed_options(sampler, on_failure), rng)
+
+    def _make_plan(self, seed: int) -> Plan:
+        return mixed_plan(self._problem, self._lay_out, self._options["sampler"], seed)
+
+    def _result(self) -> FixingResult:
+        fixed, probability = self._options["fixed"], self._options["probability"]
+        return FixingResult(self._snapshot(), self._seed, tuple(fixed), probability, isinstance(fixed, dict))
+
+
 def fixing_error(
     model: Any,
     problem: Problem,
@@ -108,6 +148,7 @@ def fixing_error(
     vectorized: bool = False,
     workers: int | None = None,
     executor: Any = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> FixingResult:
     """Estimate the error of fixing some inputs: its bounds, its expectation and its value at a given point.
@@ -123,7 +164,7 @@ def fixing_error(
         The inputs or groups to fix. A mapping gives each input its value, as for `Problem.fix`.
     probability : float
         With which the upper bound holds.
-    sampler, on_failure, rng, vectorized, workers, executor, progress
+    sampler, on_failure, rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 
     Returns
@@ -136,19 +177,6 @@ def fixing_error(
     >>> print(f"{result.lower_bound:.2f} {result.measured:.2f}")
     0.20 0.80
     """
-    problem, probability = checked_problem(problem), checks.between("probability", probability, 0, 1)
-    names = list(fixed) if isinstance(fixed, Mapping) else [fixed] if isinstance(fixed, str) else fixed
-    members, values = members_of(problem, names, "fixed"), {}
-    if idle := [name for name, columns in members.items() if not columns]:
-        raise ValueError(f"The problem already fixes {listing(map(repr, idle))}.")
-    if isinstance(fixed, Mapping):
-        if groups := [name for name in members if structure(problem).groups.get(name, (name,)) != (name,)]:
-            raise ValueError(f"{groups[0]!r} is a group. Give a value for each of its inputs.")
-        marginals = structure(problem.fix(fixed)).marginals
-        values = {column: marginals[column].parameters[0] for column in chain(*members.values())}
-    lay_out = partial(_lay_out, list(chain(*members.values())), values, probability)
-    study = MixedStudy(problem, lay_out, sampler, on_failure, rng)
-    study.run(model, n, vectorized=vectorized, workers=workers, executor=executor, progress=progress)
-    result = FixingResult(study, tuple(members), probability, measured=bool(values))
-    result._warn()
-    return result
+    study = FixingStudy(problem, fixed, probability, sampler, on_failure, rng)
+    how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
+    return study.run(model, n, checkpoint=checkpoint, **how)  # type: ignore[arg-type]

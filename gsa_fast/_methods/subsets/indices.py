@@ -3,23 +3,28 @@
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain, combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
+from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._engine.study.kinds import DesignStudy
+from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._methods.sobol.estimators import Sample
 from gsa_fast._methods.subsets.study import (
     RUN_A,
     Formula,
     MixedResult,
-    MixedStudy,
     Mixes,
     check_block,
     closed_index,
     members_of,
+    mixed_options,
+    mixed_plan,
     total_index,
     without_rounding,
 )
@@ -95,8 +100,10 @@ class SubsetResult(MixedResult):
     interaction: Array
     _too_large: list[str]
 
-    def __init__(self, study: MixedStudy, subsets: dict[str, tuple[str, ...]], too_large: list[str]) -> None:
-        super().__init__(study, subsets)
+    def __init__(
+        self, state: Snapshot, seed: int, subsets: dict[str, tuple[str, ...]], too_large: list[str]
+    ) -> None:
+        super().__init__(state, seed, subsets)
         vars(self).update({name: self._index(name) for name in _INDICES})
         vars(self).update(subsets=tuple(subsets.values()), _too_large=too_large)
 
@@ -140,6 +147,41 @@ def _checked_subsets(problem: Problem, subsets: Any) -> dict[str, dict[str, froz
     return checked
 
 
+class SubsetStudy(DesignStudy):
+    """The study behind `subset_indices`."""
+
+    _METHOD = "subsets"
+
+    def __init__(
+        self, problem: Problem, subsets: Any, max_order: int, sampler: str, on_failure: str, rng: Seed
+    ) -> None:
+        self._named = _checked_subsets(checked_problem(problem), subsets)
+        max_order, self._members = (
+            checks.integer("max_order", max_order),
+            [tuple(m.values()) for m in self._named.values()],
+        )
+        n_runs = sum(2 ** len(own) - 1 if len(own) <= max_order and all(own) else 1 for own in self._members)
+        check_block(
+            "These subsets", n_runs + 2, problem, "Lower max_order, or ask for fewer subsets at a time."
+        )
+        own = {"subsets": [[name, list(own)] for name, own in self._named.items()], "max_order": max_order}
+        super().__init__(problem, own | mixed_options(sampler, on_failure), rng)
+
+    @classmethod
+    def _from_options(cls, problem: Problem, options: dict[str, Any], seed: int) -> Self:
+        return super()._from_options(problem, options | {"subsets": dict(options["subsets"])}, seed)
+
+    def _make_plan(self, seed: int) -> Plan:
+        lay_out = partial(_lay_out, self._members, self._options["max_order"])
+        return mixed_plan(self._problem, lay_out, self._options["sampler"], seed)
+
+    def _result(self) -> SubsetResult:
+        named, most = self._named, self._options["max_order"]
+        too_large = [name for name, own in named.items() if len(own) > most and all(own.values())]
+        subsets = {name: tuple(own) for name, own in named.items()}
+        return SubsetResult(self._snapshot(), self._seed, subsets, too_large)
+
+
 def subset_indices(
     model: Any,
     problem: Problem,
@@ -153,6 +195,7 @@ def subset_indices(
     vectorized: bool = False,
     workers: int | None = None,
     executor: Any = None,
+    checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> SubsetResult:
     """Estimate the closed, total and pure interaction indices of subsets of inputs.
@@ -169,7 +212,7 @@ def subset_indices(
     max_order : int
         The most members for which the interaction is estimated, as m members have ``2**m - 1`` parts. A
         larger subset takes one run, and has NaN for its interaction.
-    sampler, on_failure, rng, vectorized, workers, executor, progress
+    sampler, on_failure, rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 
     Returns
@@ -182,13 +225,6 @@ def subset_indices(
     >>> result.interaction.round(2).tolist()
     [0.14]
     """
-    named = _checked_subsets(checked_problem(problem), subsets)
-    max_order, members = checks.integer("max_order", max_order), [tuple(m.values()) for m in named.values()]
-    n_runs = sum(2 ** len(own) - 1 if len(own) <= max_order and all(own) else 1 for own in members)
-    check_block("These subsets", n_runs + 2, problem, "Lower max_order, or ask for fewer subsets at a time.")
-    study = MixedStudy(problem, partial(_lay_out, members, max_order), sampler, on_failure, rng)
-    study.run(model, n, vectorized=vectorized, workers=workers, executor=executor, progress=progress)
-    too_large = [name for name, own in named.items() if len(own) > max_order and all(own.values())]
-    result = SubsetResult(study, {name: tuple(own) for name, own in named.items()}, too_large)
-    result._warn()
-    return result
+    study = SubsetStudy(problem, subsets, max_order, sampler, on_failure, rng)
+    how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
+    return study.run(model, n, checkpoint=checkpoint, **how)  # type: ignore[arg-type]

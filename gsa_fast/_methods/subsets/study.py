@@ -1,4 +1,4 @@
-"""What the methods on subsets share: blocks of runs that mix A and B, and a study that is run once."""
+"""What the methods on subsets share: blocks of runs that mix A and B."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,14 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gsa_fast._base import checks
-from gsa_fast._base.checks import Array, Seed
-from gsa_fast._base.errors import suggestion, warn
+from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import suggestion
 from gsa_fast._engine.plan import Plan, check_sums
 from gsa_fast._engine.points.generator import fill_columns
 from gsa_fast._engine.points.routes import RouteBuilder
-from gsa_fast._engine.points.sequence import MOST_POINTS, SAMPLERS, source_maker, uneven_size
+from gsa_fast._engine.points.sequence import SAMPLERS, source_maker
 from gsa_fast._engine.points.transform import Transform
-from gsa_fast._engine.study.base import Study
+from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._engine.sums.moments import Moments, Products, Step
 from gsa_fast._methods.sobol.estimators import Sample
 from gsa_fast._methods.sobol.layout import Layout
@@ -128,61 +128,40 @@ def _values(formula: Formula, layout: Layout, m: Moments) -> dict[str, Array]:
     return {"mean": mean, "variance": variance, **formula(Sample(m, layout, mean, variance))}
 
 
-def _make_plan(problem: Problem, lay_out: Callable[[Mixes], Formula], sampler: str, seed: int) -> _MixedPlan:
+def mixed_plan(problem: Problem, lay_out: Callable[[Mixes], Formula], sampler: str, seed: int) -> _MixedPlan:
+    """Return the plan of the runs that `lay_out` asks for. That returns the formula that reads them."""
     mixes = Mixes(problem)
     formula, builder = lay_out(mixes), mixes.layout.builder
     route, inputs = builder.finish()
     products = Products(partial(_values, formula, mixes.layout), builder.n_runs)
     check_sums("This study", len(products.terms))
     source = source_maker(len(inputs), sampler, seed, structure(problem).width)
-    recipe = partial(_make_plan, problem, lay_out, sampler, seed)
+    recipe = partial(mixed_plan, problem, lay_out, sampler, seed)
     sums = len(products.terms), products.summer
     own: dict[str, Any] = {"formula": products, "constants": mixes.constants}
-    return _MixedPlan(problem, route, inputs, fill_columns, source, *sums, recipe, **own)
+    return _MixedPlan(problem, route, inputs, fill_columns, source, *sums, recipe, products.layout, **own)
 
 
-class MixedStudy(Study):
-    """`n` blocks of the runs that `lay_out` asks for. It returns the formula that reads them."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        lay_out: Callable[[Mixes], Formula],
-        sampler: str,
-        on_failure: str,
-        rng: Seed,
-    ) -> None:
-        self._lay_out, self._sampler = lay_out, checks.one_of("sampler", sampler, SAMPLERS)
-        handling = {"on_failure": checks.one_of("on_failure", on_failure, ("raise", "drop"))}
-        super().__init__(problem, handling, rng)
-        self._most_blocks = MOST_POINTS
-
-    def _make_plan(self, seed: int) -> Plan:
-        return _make_plan(self._problem, self._lay_out, self._sampler, seed)
-
-    def run(self, model: Any, n: int, **how: Any) -> "MixedStudy":
-        self._check_size(n := checks.integer("n", n))
-        if uneven := uneven_size(n, self._sampler):
-            warn(uneven)
-        self._run(model, lambda: [n], n, None, **how)
-        return self
+def mixed_options(sampler: str, on_failure: str) -> dict[str, Any]:
+    """Return the options that all these studies have."""
+    return {"sampler": checks.one_of("sampler", sampler, SAMPLERS), "on_failure": on_failure}
 
 
 class MixedResult(VarianceResult):
-    """What the results of a `MixedStudy` have in common."""
+    """What the results from a `mixed_plan` have in common."""
 
     n: int
     n_runs: int
     n_dropped: int
     seed: int
 
-    def __init__(self, study: MixedStudy, names: Iterable[str], other_runs: int = 0) -> None:
-        state = study._ledger.snapshot()
+    def __init__(self, state: Snapshot, seed: int, names: Iterable[str], other_runs: int = 0) -> None:
+        n = state.done.size
         assert isinstance(state.plan, _MixedPlan)
-        estimates = Estimates(state.plan.formula, [node.sums for node in state.tree.batches(study.n)])
+        estimates = Estimates(state.plan.formula, [node.sums for node in state.tree.batches(state.done.stop)])
         super().__init__(estimates, state.centre, state.shape, state.alerts())
-        vars(self).update(names=tuple(names), n=study.n, n_runs=state.plan.cost(study.n) + other_runs)
-        vars(self).update(n_dropped=state.n_dropped, seed=study.seed)
+        vars(self).update(names=tuple(names), n=n, n_runs=state.plan.cost(n) + other_runs)
+        vars(self).update(n_dropped=state.n_dropped, seed=seed)
 
     def _cost(self) -> str:
         return f"from {self.n_runs:,} runs (n = {self.n:,}, seed {self.seed})"
