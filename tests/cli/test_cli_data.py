@@ -132,8 +132,9 @@ def test_the_manuals_examples_run(cli):
             done = cli.ok(command.removeprefix("$ gsa-fast "))
             assert re.sub(r"(?m)^(Note|Warning): .*\n", "", shown) == done.out
             continue
-        for command in re.findall(r"(?ms)^(cat > \S+ <<'END'\n.*?^END$|[^\n]+)", block):
+        for command in re.findall(r"(?ms)^(cat > \S+ <<'END'\n.*?^END$|while .*?^done$|[^\n]+)", block):
             if command.startswith("gsa-fast "):
                 cli.ok(command.partition("  #")[0].removeprefix("gsa-fast "))
             else:
+                command = command.replace("gsa-fast ", "python -m gsa_fast ")
                 subprocess.run(command.replace("python ", f"{sys.executable} "), shell=True, check=True)
