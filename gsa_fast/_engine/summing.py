@@ -28,12 +28,30 @@ def make_adder(plan: Plan, example: Leaf, stop: int, largest: int, threads: int)
     return Adder(add_leaves.address(summer, example, 0, 0, scratch[0], stacks[0]), summer, scratch, stacks)
 
 
-def first_centre(y: Array) -> Array | None:
+def has_failed(y: Array, void: Array | None) -> Array:
+    """Tell which runs of ``y[..., output]`` have failed, other than in the outputs that no run defines."""
+    return np.asarray(~(np.isfinite(y) if void is None else np.isfinite(y) | void).all(axis=-1))
+
+
+def is_lost(y: Array, void: Array | None) -> Array:
+    """Do as `has_failed` does. But until the `void` outputs are known, any that is not finite may be one."""
+    return np.asarray(~np.isfinite(y).any(axis=-1)) if void is None else has_failed(y, void)
+
+
+def first_failures(blocks: Array, y: Array, void: Array | None, stop: int) -> tuple[int, ...]:
+    """Return the id of the first failed run in each of the ascending blocks below `stop` that has one."""
+    failed = has_failed(y[: np.searchsorted(blocks, stop)], void)
+    ids = blocks[: len(failed)] * y.shape[1] + failed.argmax(axis=1)
+    return tuple(ids[failed.any(axis=1)].tolist())
+
+
+def first_centre(y: Array, void: Array | None) -> Array | None:
     """Return the first output of the first block without a failed run, from ``y[block, run, output]``.
 
     Any value among the outputs lies near enough to their mean that sums about it lose almost no digits.
     """
-    return next((block[0].copy() for block in y if np.isfinite(block).all()), None)
+    first = next((block[0].copy() for block in y if not has_failed(block, void).any()), None)
+    return first if first is None or void is None else np.where(void, np.nan, first)
 
 
 def _flattened(y: Array, centre: Array) -> Leaf:

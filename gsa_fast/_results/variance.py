@@ -49,6 +49,7 @@ class VarianceResult(Result):
         self, estimates: Estimates, centre: Array, shape: tuple[int, ...], alerts: list[str]
     ) -> None:
         mean, variance = estimates.values["mean"][:, 0] + centre, estimates.values["variance"][:, 0]
+        variance = np.where(np.isnan(centre), np.nan, variance)
         undefined = is_undefined(mean, variance)
         self._estimates: Estimates
         self._shape: tuple[int, ...]
@@ -56,9 +57,13 @@ class VarianceResult(Result):
         self._alerts: list[str]
         vars(self).update(_estimates=estimates, _shape=shape, _undefined=undefined, _alerts=list(alerts))
         vars(self).update(mean=frozen(mean.reshape(shape))[()], variance=frozen(variance.reshape(shape))[()])
-        huge = ~np.isfinite(variance)
+        huge = ~np.isfinite(variance) & ~np.isnan(centre)
         for which, why in (
-            (undefined & ~huge, "constant over these runs (or varies by less than rounding, or than 1e-145)"),
+            (np.isnan(centre), "defined in none of the first runs"),
+            (
+                undefined & ~huge & ~np.isnan(centre),
+                "constant over these runs (or varies by less than rounding, or than 1e-145)",
+            ),
             (huge, "too large to square (rescale it to below 1e150)"),
         ):
             if which.any():

@@ -37,6 +37,7 @@ class Request:
     threads: int = 1
     n_outputs: int = 1  # as far as is known
     deadline: float = math.inf  # on the clock of `time.perf_counter`; after it, as little as can be is begun
+    void: Array | None = None  # the outputs that are never defined, once that is known
     timed: bool = True  # it is large enough to tell the model's pace
 
     @property

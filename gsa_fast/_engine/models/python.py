@@ -23,6 +23,7 @@ from gsa_fast._engine.models.base import (
 )
 from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._engine.points.walk import Route, write_points, write_tiles
+from gsa_fast._engine.summing import is_lost
 from gsa_fast._jit.lanes import aligned
 
 _CALL_VALUES = 2**17  # temporaries of this size stay in the cache
@@ -134,7 +135,11 @@ class PointModel(Model):
                     ok = self._store(value, divmod(slot, n_runs), found)
                     flat, scalar = found.y.reshape(-1), found.shape == ()
                 reached, made = slot + 1, made + 1
-                if not ok and request.on_failure == SKIP_BLOCK:
+                if (
+                    not ok
+                    and request.on_failure == SKIP_BLOCK
+                    and is_lost(found.y[divmod(slot, n_runs)], request.void)
+                ):
                     found.y[slot // n_runs, slot % n_runs + 1 :] = np.nan
                     reached += -reached % n_runs
                 if (not ok and request.on_failure == STOP) or now() > deadline:

@@ -141,11 +141,11 @@ def walk_points(
                 status = call_c_int(model.address, (k, given, n_outputs, out, np.int64(model.data)))
                 sheet.status[run, lane] = status
                 if status:
-                    out[0] = np.nan
+                    _fill(out, np.nan)
             else:
                 ok, misshapen = call(model.address, (given, out))
                 if not ok or misshapen:
-                    out[0] = np.nan
+                    _fill(out, np.nan)
                     report |= NEEDS_PYTHON if ok else 0
     return report
 

@@ -21,7 +21,7 @@ from gsa_fast._engine.models.base import (
 )
 from gsa_fast._engine.plan import Plan, Selection
 from gsa_fast._engine.running.failure import Failure
-from gsa_fast._engine.summing import sum_outputs
+from gsa_fast._engine.summing import first_failures, has_failed, sum_outputs
 from gsa_fast._engine.sums.tree import SumTree, aligned_spans
 
 _MOST_SECONDS = 1.0  # of finished runs that a task keeps to itself, unless it is meant to be long
@@ -34,6 +34,8 @@ class Order(NamedTuple):
     shape: Shape | None
     centre: Array | None = None
     level: int = 40  # of the largest node
+    void: Array | None = None  # which outputs are never defined, once that is known
+    watched: int = 0  # below this block, a task that returns sums names its failed runs
 
 
 class Task(NamedTuple):
@@ -64,6 +66,7 @@ class Piece:
     tree: SumTree = field(default_factory=SumTree)
     y: Array | None = None  # (blocks, runs, outputs)
     singles: tuple[Array, Array] | None = None  # the ids and outputs of runs outside those blocks
+    failed: tuple[int, ...] = ()  # the first failed run of each watched block in `tree`
     rest: tuple[Task, ...] = ()  # what is left of the task
     failure: Failure | None = None
     interrupt: KeyboardInterrupt | None = None
@@ -110,7 +113,7 @@ class _Worker:
         piece, order, fuse = self.piece, self.order, self.model.fuses
         while True:
             task, done = task._replace(start=piece.stop), None
-            if fuse and order.centre is not None:
+            if fuse and order.centre is not None and task.start >= order.watched:
                 sums = order.level, order.shape, order.centre
                 done = self.model.sum_blocks(self.plan, task.start, task.stop, *sums, self.threads)
             if done is None:
@@ -144,6 +147,7 @@ class _Worker:
             size = max(plan.slab(n_outputs), self.model.granule(plan.route, start, n_outputs))
             tile = max(64, self.model.granule(plan.route, 2**40, n_outputs))
             size = min(size, tile) if may_fuse and start % tile else size  # to where a fused pass can start
+            size = min(size, max(tile, order.watched)) if start < order.watched else size
             stop = min(stop, start - start % size + size)
         outputs = self._evaluate(plan, Task(start, stop), plan.base(start, stop - start, self.threads))
         whole = outputs.n_finished
@@ -153,6 +157,8 @@ class _Worker:
         if order.centre is None:
             piece.y = y
         else:
+            if start < order.watched:
+                piece.failed += first_failures(np.arange(start, piece.stop), y, order.void, order.watched)
             spans = aligned_spans(start, piece.stop, order.level)
             for nodes in sum_outputs(plan, y, order.centre, spans, self.threads):
                 piece.tree = piece.tree.plus(nodes, order.level)
@@ -178,7 +184,13 @@ class _Worker:
     def _evaluate(self, plan: Plan, task: Task, base: Array, ids: Array | None = None) -> Outputs:
         """Call the model, and note the first failure. `ids` are those of the blocks of a `Selection`."""
         piece, runs = self.piece, task.runs_of(plan)
-        how = self.order.on_failure, self.threads, math.prod(piece.shape or ()), self.deadline
+        how = (
+            self.order.on_failure,
+            self.threads,
+            math.prod(piece.shape or ()),
+            self.deadline,
+            self.order.void,
+        )
         outputs = self.model.evaluate(
             Request(plan.route, base, task.stop - task.start, runs, task.start, *how)
         )
@@ -190,8 +202,11 @@ class _Worker:
             piece.shape = outputs.shape
         piece.n_made, piece.interrupt = piece.n_made + outputs.n_made, outputs.interrupt
         y = outputs.y[:, runs.start : runs.stop]
-        if piece.failure is None and not np.isfinite(y).all():
-            failed = np.asarray(~np.isfinite(y).all(axis=2))
+        if (
+            piece.failure is None
+            and not np.isfinite(y).all()
+            and (failed := has_failed(y, self.order.void)).any()
+        ):
             block, run = (np.argwhere(failed)[0] + [0, runs.start]).tolist()
             run_id = (task.start + block) * plan.n_runs + run if ids is None else int(ids[block])
             count = int((failed.any(axis=1) if self.order.on_failure == SKIP_BLOCK else failed).sum())
@@ -203,7 +218,8 @@ class _Worker:
         self, run_id: int, output: Array, error: BaseException | None, n_failed: int, n_made: int
     ) -> Failure:
         point = self.plan.points(np.array([run_id]))[0]
-        return Failure(run_id, point, output.copy(), n_failed, n_made, error or self.model.explain(point))
+        output = output.copy() if self.order.void is None else np.where(self.order.void, 0, output)
+        return Failure(run_id, point, output, n_failed, n_made, error or self.model.explain(point))
 
 
 def fatal_run(plan: Plan, order: Order, task: Task, error: BaseException) -> Piece:

@@ -133,6 +133,7 @@ class Course:
             )
             self.forget_failures()
             raise FailedRunError(what)
+        self.ledger.find_void()
         kept = tuple(np.array(part, float) for part in now.keep(self.ledger))
         for part in kept:
             part.flags.writeable = False

@@ -14,6 +14,13 @@ from gsa_fast._engine.plan import Plan, check_sums
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._engine.study.held import Held, Recent
+from gsa_fast._engine.summing import first_failures, has_failed
+
+
+def _never_defined(y: Array) -> Array:
+    """Tell which outputs of ``y[block, run, output]`` no run defines, unless that is all of them."""
+    never = np.asarray(~np.isfinite(y).any(axis=(0, 1)))
+    return never & ~never.all()
 
 
 class Ledger:
@@ -34,6 +41,7 @@ class Ledger:
         # These pass from round to round.
         self.first_id = 0
         self.shape: Shape | None = None
+        self.void: Array | None = None  # which outputs are never defined; only a study that drops has any
         self.recent = Recent()
         self.remarks: dict[str, str] = {}  # what every later result has to say, by topic
         self.first_failed: int | None = None  # the id of the run that the remark on failures names
@@ -48,6 +56,7 @@ class Ledger:
         """Take over from the round before."""
         self.first_id, self.lock = before.offset + before.asked * before.plan.n_runs, before.lock
         self.recent, self.remarks, self.first_failed = before.recent, before.remarks, before.first_failed
+        self.void = before.void
         self.expect(before.shape)
 
     @property
@@ -78,7 +87,28 @@ class Ledger:
         """Tell whether a first round of `n` blocks has shown that every run fails."""
         if self.first_id or self.first_failed is None or self.done.size < n:
             return False
-        return not any(np.isfinite(y).all(axis=2).any() for _, y in self.kept or ())
+        y = np.concatenate([self._widened(y) for _, y in self.kept or ()])
+        return bool(has_failed(y, _never_defined(y)).all())
+
+    def _widened(self, y: Array) -> Array:
+        """Give all their outputs to runs that failed without showing their shape."""
+        return np.broadcast_to(y, (*y.shape[:2], math.prod(self.shape or ())))
+
+    def find_void(self) -> None:
+        """Decide from the runs so far which outputs are never defined, and so make no run fail."""
+        if self.void is None and self.drop and (outputs := self.outputs()):
+            self._take_as_void(*outputs)
+
+    def _take_as_void(self, blocks: Array, y: Array) -> bool:
+        """Set `void`, and name a run that has really failed. Return whether any output is void."""
+        self.void = void = _never_defined(y)
+        if void.any():
+            named, remark, self.first_failed = self.first_failed, self.remarks.pop("failure", ""), None
+            for own in first_failures(blocks, y, void, int(blocks[-1]) + 1)[:1]:
+                output = np.where(void, 0, y[np.searchsorted(blocks, own // y.shape[1]), own % y.shape[1]])
+                self.note(Failure(own + self.offset, self.plan.points(np.array([own]))[0], output, 1, 1))
+                self.remarks |= {"failure": remark} if named == self.first_failed else {}
+        return bool(void.any())
 
     def knows(self, ids: Array) -> Array:
         """Tell which of the user's ids have been handed out, in this round or before."""
@@ -107,7 +137,7 @@ class Ledger:
 
     def order(self, n: int) -> Order:
         """Return how workers should hand in blocks, for a round that is heading for `n` of them."""
-        return Order(GO_ON if self.drop else STOP, self.shape)
+        return Order(GO_ON if self.drop else STOP, self.shape, void=self.void)
 
     def work(self, n: int) -> tuple[list[tuple[int, int]], Array]:
         """Return the untouched ranges below block `n`, and the missing runs of the blocks that are begun."""
@@ -138,7 +168,9 @@ class Ledger:
 
     def note(self, failure: Failure | None) -> None:
         """Remember the first of the failed runs that are dropped."""
-        if failure and self.drop and (self.first_failed is None or failure.run_id < self.first_failed):
+        if not (failure and self.drop and has_failed(failure.output, self.void)):
+            return
+        if self.first_failed is None or failure.run_id < self.first_failed:
             place, self.first_failed = failure.place(self.plan.problem.names), failure.run_id
             self.remarks["failure"] = f"One that failed was {place}, which {failure.cause():.300}"
 

@@ -41,6 +41,7 @@ def _arrays(course: Course) -> dict[str, Array]:
     recent_ids, recent_digests = ledger.recent.contents()
     arrays = {
         "log": np.concatenate([np.empty(0), *(part.ravel() for entry in course.log for part in entry.kept)]),
+        "void": np.empty(0, bool) if ledger.void is None else ledger.void,
         "done": ledger.done.edges,
         "cut_short": ledger.cut_short.edges,
         "held_ids": held_ids,
@@ -52,6 +53,8 @@ def _arrays(course: Course) -> dict[str, Array]:
     if isinstance(ledger, SumLedger):
         nodes = sorted(ledger.tree.nodes, key=lambda node: node[:2])
         arrays["centre"] = np.empty(0) if ledger.centre is None else ledger.centre
+        arrays["failed"] = np.array(sorted(ledger.failed.values()), np.int64)
+        arrays["early_outputs"] = ledger.early_outputs()[1]
         arrays["nodes"] = np.array([node[:3] for node in nodes], np.int64).reshape(-1, 3)
         arrays["sums"] = np.empty((len(nodes), ledger.plan.n_terms, n_outputs))
         for row, node in zip(arrays["sums"], nodes, strict=True):
@@ -111,7 +114,9 @@ class StudyFile:
             raise ValueError("another format")
         if integer("version", self.header["version"]) > VERSION:
             raise self.refusal(f"has format version {self.header['version']}, which needs a newer gsa_fast")
-        self._absent = ("log", "cut_short") if self.header["version"] == 1 else ()
+        self._absent = (
+            ("log", "cut_short", "void", "failed", "early_outputs") if self.header["version"] == 1 else ()
+        )
         if self._absent:  # version 1 is a study of one round
             named = 0 if "failure" in self.header["remarks"] else None
             self.header |= {"rounds": [], "first_id": 0, "first_failed": named}
@@ -165,6 +170,9 @@ class StudyFile:
         ledger.remarks = {str(topic): str(text) for topic, text in header["remarks"].items()}
         if header["first_failed"] is not None:
             ledger.first_failed = integer("first_failed", header["first_failed"], minimum=0)
+        void = self._array("void", bool, -1)
+        _require(len(void) in (0, math.prod(ledger.shape or ())))
+        ledger.void = void if len(void) else None
         ids = self._array("recent_ids", np.int64, -1)
         ledger.recent.add(ids, self._array("recent_digests", np.uint64, len(ids)))
         if (
@@ -192,8 +200,7 @@ class StudyFile:
         ledger.held.add(ids, self._array("held_outputs", float, len(ids), n_outputs))
         if ledger.kept is not None and ledger.n:
             y = self._array("outputs", float, ledger.n, n_runs, n_outputs)
-            spans = np.maximum(ledger.done.edges, ledger.start).reshape(-1, 2)
-            ledger.kept.append((np.concatenate([np.arange(*span) for span in spans]), y))
+            ledger.kept.append((_finished_blocks(ledger), y))
 
     def _restore_sums(self, ledger: SumLedger) -> None:
         n_outputs, centre = math.prod(ledger.shape or ()), self._array("centre", float, -1)
@@ -203,7 +210,19 @@ class StudyFile:
         for level, index, size in places:
             _require(0 <= level <= 40 and 0 < size <= 2**level and 0 <= index << level < ledger.done.stop)
         ledger.centre = centre if len(centre) else None
+        ledger.void = np.isnan(centre) if len(centre) else ledger.void
+        ledger.failed = {
+            run // ledger.plan.n_runs: run for run in self._array("failed", np.int64, -1).tolist()
+        }
+        if len(early := self._array("early_outputs", float, -1, ledger.plan.n_runs, n_outputs)):
+            _require(len(early) == ledger.n)
+            ledger.early = [(_finished_blocks(ledger), early)]
         ledger.tree = SumTree(Node._make([*place, row]) for place, row in zip(places, sums, strict=True))
+
+
+def _finished_blocks(ledger: Ledger) -> Array:
+    spans = np.maximum(ledger.done.edges, ledger.start).reshape(-1, 2)
+    return np.concatenate([np.arange(*span) for span in spans])
 
 
 def _require(sound: Any) -> None:

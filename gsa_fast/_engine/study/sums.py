@@ -1,5 +1,6 @@
 """The ledger of a round whose blocks are summed, so that its memory does not grow with them."""
 
+import copy
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,11 +12,13 @@ from gsa_fast._base.ranges import Ranges, stretches
 from gsa_fast._engine.models.base import GO_ON, SKIP_BLOCK, STOP, Model, Shape
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.running.tasks import Order, Piece
+from gsa_fast._engine.study.dropping import WATCHED_BLOCKS, after_drops
 from gsa_fast._engine.study.ledger import Ledger
-from gsa_fast._engine.summing import first_centre, sum_outputs
+from gsa_fast._engine.summing import first_centre, first_failures, is_lost, sum_outputs
 from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
 
 _HOPELESS_BLOCKS = 256
+_EARLY_BLOCKS, _EARLY_RUNS = 16, 256
 _LOOK_AHEAD_BLOCKS = 256
 _MOST_WAITING_VALUES = 2**24
 
@@ -25,11 +28,12 @@ class Snapshot(NamedTuple):
 
     plan: Plan
     shape: Shape
-    centre: Array
+    centre: Array  # NaN for an output that is never defined
     tree: SumTree
     done: Ranges
     kept: tuple[Array, Array] | None  # the blocks in order, and ``y[block, run, output]``
     remarks: dict[str, str]
+    failed: Array  # the ids of some failed runs
 
     @property
     def n_dropped(self) -> int:
@@ -39,13 +43,9 @@ class Snapshot(NamedTuple):
         """Return the warnings that any result from these blocks has to give."""
         alerts = [self.remarks["doubt"]] if "doubt" in self.remarks else []
         if self.n_dropped:
-            alerts.append(
-                f"{self.n_dropped:,} of {self.done.size:,} blocks had a failed "
-                "run and were dropped. The indices "
-                "are conditional on success: the inputs that remain do not follow the stated distribution. "
-                + self.remarks.get("failure", "")
-            )
-        return [alert.strip() for alert in alerts]
+            what = f"{self.n_dropped:,} of {self.done.size:,} blocks had a failed run and were dropped."
+            alerts.append(after_drops(what, self.plan, self.failed, self.remarks))
+        return alerts
 
 
 class SumLedger(Ledger):
@@ -59,6 +59,8 @@ class SumLedger(Ledger):
         self.kept = [] if keep_outputs else None
         self.centre: Array | None = None
         self.tree = SumTree()
+        self.failed: dict[int, int] = {}  # the first failed run of each watched block that is dropped
+        self.early: list[tuple[Array, Array]] = []  # the finished blocks, for as long as all are dropped
 
     @property
     def is_crowded(self) -> bool:
@@ -69,7 +71,35 @@ class SumLedger(Ledger):
         return self.kept is not None or self.plan.linked
 
     def is_hopeless(self, n: int) -> bool:
-        return self.centre is None and self.done.size >= min(n, _HOPELESS_BLOCKS)
+        late = self.done.size >= min(n, _HOPELESS_BLOCKS)
+        return late and self.centre is None and self._as_if_ended().centre is None
+
+    @property
+    def _n_early(self) -> int:
+        """How many blocks it takes to call an output void."""
+        return max(_EARLY_BLOCKS, -(-_EARLY_RUNS // self.plan.n_runs))
+
+    def early_outputs(self) -> tuple[Array, Array]:
+        """Return the `early` blocks in order, and ``y[block, run, output]``."""
+        parts = self.early or [(np.empty(0, np.int64), np.empty((0, self.plan.n_runs, 1)))]
+        blocks = np.concatenate([blocks for blocks, _ in parts])
+        order = np.argsort(blocks)
+        return blocks[order], np.concatenate([self._widened(y) for _, y in parts])[order]
+
+    def find_void(self) -> None:
+        (blocks, y), self.early = self.early_outputs(), []
+        if len(blocks) and self.shape is not None and self._take_as_void(blocks, y):
+            self.tree, self.done, self.failed = SumTree(), Ranges(), {}
+            self.kept = None if self.kept is None else []
+            self.add_blocks(blocks, y)
+
+    def _as_if_ended(self) -> "SumLedger":
+        if not self.early:
+            return self
+        twin = copy.copy(self)
+        twin.remarks = dict(self.remarks)
+        twin.find_void()
+        return twin
 
     def look_ahead(self, n: int, model: Model) -> None:
         # With the centre in hand, a quick model returns sums from its first block on.
@@ -87,11 +117,19 @@ class SumLedger(Ledger):
         # In a linked plan, the next block needs the last run even of a dropped one.
         on_failure = STOP if not self.drop else GO_ON if self.plan.linked else SKIP_BLOCK
         centre = None if self._wants_outputs else self.centre
-        return Order(on_failure, self.shape, centre, batch_level(max(n, self.done.stop)))
+        return Order(
+            on_failure,
+            self.shape,
+            centre,
+            batch_level(max(n, self.done.stop)),
+            self.void,
+            WATCHED_BLOCKS * self.drop,
+        )
 
     def _add_range(self, piece: Piece) -> None:
         plan, start, y = self.plan, piece.start, piece.y
         if y is None:
+            self._watch(piece.failed)
             self._commit([piece.tree.nodes], self.done.plus(np.array([start, piece.stop])), scattered=False)
         elif self.centre is None and (plan.linked or start != self.done.first_gap):
             ids = np.arange(start, piece.stop)[:, None] * plan.n_runs + np.arange(plan.linked, plan.n_runs)
@@ -113,10 +151,16 @@ class SumLedger(Ledger):
         if self.plan.linked:
             last = (ids + 1) % n_runs == 0
             self.held.add(ids[last] + 1, y[last])
-        elif self.drop and (failed := ~np.isfinite(y).all(axis=1)).any():
+        elif self.drop and (failed := is_lost(y, self.void)).any():
+            self._watch(ids[failed & (ids < WATCHED_BLOCKS * n_runs)].tolist())
             self.cut_short = self.cut_short.plus(
                 stretches(self.held.give_up(np.unique(ids[failed] // n_runs)))
             )
+
+    def _watch(self, failed: Iterable[int]) -> None:
+        for run in failed:
+            block = run // self.plan.n_runs
+            self.failed[block] = min(run, self.failed.get(block, run))
 
     def _finish(self, ready: Array, scattered: bool = False) -> None:
         while self.centre is None and not scattered:
@@ -130,7 +174,12 @@ class SumLedger(Ledger):
     def add_blocks(self, blocks: Array, y: Array, threads: int = 1, scattered: bool = False) -> None:
         if not len(blocks):
             return
-        centre = first_centre(y) if self.centre is None else self.centre
+        in_doubt = self.drop and self.centre is None and self.void is None and self.done.size < self._n_early
+        if in_doubt and len(blocks) > (room := self._n_early - self.done.size):
+            self.add_blocks(blocks[:room], y[:room], threads, scattered)
+            self.add_blocks(blocks[room:], y[room:], threads, scattered)
+            return
+        centre = first_centre(y, self.void) if self.centre is None else self.centre
         if centre is not None and y.shape[2] < len(centre):  # blocks that failed without showing their shape
             y = np.repeat(y, len(centre), axis=2)
         done = self.done.plus(ranges := stretches(blocks))
@@ -140,6 +189,15 @@ class SumLedger(Ledger):
         self.centre = centre
         if self.kept is not None:
             self.kept.append((blocks, y))
+        if self.drop:
+            found = np.array(first_failures(blocks, y, self.void, WATCHED_BLOCKS), np.int64)
+            self._watch(found[~self.cut_short.holds(found // self.plan.n_runs)].tolist())
+        if centre is not None:
+            self.void, self.early = np.isnan(centre), []
+        elif in_doubt and sum(len(some) for some, _ in self.early) + len(blocks) == self.done.size:
+            self.early.append((blocks, y))
+            if self.done.size == self._n_early:
+                self.find_void()
 
     def _commit(self, groups: Iterable[Iterable[Node]], done: Ranges, scattered: bool) -> None:
         tree = self.tree
@@ -150,6 +208,8 @@ class SumLedger(Ledger):
 
     def snapshot(self) -> Snapshot:
         """Return the finished blocks, if there are any to report on."""
+        if self.early:
+            return self._as_if_ended().snapshot()
         if not self.done.size:
             raise ValueError(
                 "No block is finished yet, so there is no result. A block needs all of its runs."
@@ -158,6 +218,5 @@ class SumLedger(Ledger):
             raise FailedRunError(
                 f"All {self.done.size:,} blocks have a failed run. {self.remarks.get('failure', '')}"
             )
-        return Snapshot(
-            self.plan, self.shape, self.centre, self.tree, self.done, self.outputs(), dict(self.remarks)
-        )
+        state = self.plan, self.shape, self.centre, self.tree, self.done, self.outputs()
+        return Snapshot(*state, dict(self.remarks), np.array(sorted(self.failed.values()), np.int64))

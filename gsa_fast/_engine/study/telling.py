@@ -10,6 +10,7 @@ from gsa_fast._engine.models.base import Shape, changed_shape
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.held import RECENT_RUNS, digests
 from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._engine.summing import has_failed
 
 _UNCHANGED = "Nothing in this call was recorded."
 
@@ -75,7 +76,7 @@ def checked_runs(
     ids, y = ids[order], y.reshape(len(ids), -1)[order]
     marks = digests(y)
     new = _new_runs(ledger, ids, marks)
-    failed = new[~np.isfinite(y[new]).all(axis=1)]
+    failed = new[has_failed(y[new], ledger.void)]
     failure = None
     if len(failed):
         failure = Failure(

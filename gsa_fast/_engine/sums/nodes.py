@@ -20,7 +20,7 @@ class Leaf(NamedTuple):
     block_stride: int
     run_stride: int
     n_runs: int
-    centre: Array  # (outputs,): subtracted from y before any product
+    centre: Array  # (outputs,): subtracted from y before any product; NaN for an output that is never defined
     first: int  # the index of the first block in the study
     kept: int  # one bit for each block that counts
 
@@ -50,6 +50,14 @@ def _all_finite(values: Array) -> bool:
 
 
 @helper
+def _has_failed(y: Array, centre: Array) -> bool:
+    bad = False
+    for i in range(len(centre)):
+        bad |= not abs(y[i]) < np.inf and centre[i] == centre[i]
+    return bad
+
+
+@helper
 def _part(whole: Leaf, offset: int, kept: int) -> Leaf:
     y = whole.y[offset * whole.block_stride :]
     return Leaf(
@@ -76,7 +84,7 @@ def add_leaves(summer: Summer, whole: Leaf, count: int, n_before: int, scratch: 
             for block in range(size):
                 for run in range(whole.n_runs):
                     at = (offset + block) * whole.block_stride + run * whole.run_stride
-                    if not _all_finite(whole.y[at : at + len(whole.centre)]):
+                    if _has_failed(whole.y[at:], whole.centre):
                         kept &= ~(1 << block)
                         failed = failed if failed >= 0 else (offset + block) * whole.n_runs + run
             call(summer.address, (summer.tables, _part(whole, offset, kept), scratch, stack[depth]))

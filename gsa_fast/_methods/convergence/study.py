@@ -88,8 +88,8 @@ class ConvergenceStudy(RoundStudy):
         alerts = [uneven for n in self._sizes if (uneven := uneven_size(n, self._sampler))][:1]
         if n_dropped := int((dropped if self._by_rows else dropped[:, -1]).sum()):
             alerts.append(
-                f"{n_dropped:,} blocks had a failed run and were dropped. The estimates are conditional on "
-                "success, so the errors include a bias that more runs will not remove."
+                f"{n_dropped:,} blocks had a failed run and were dropped. The estimates are those of the "
+                "blocks that remain, so the errors include a bias that more runs will not remove."
             )
         if labels := sorted(
             label for label, some in zip(self._methods, undefined, strict=True) if some.any()

@@ -10,7 +10,9 @@ from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._engine.plan import Plan, Selection, check_sums
 from gsa_fast._engine.study.course import Kept, Round, Rounds
+from gsa_fast._engine.study.dropping import after_drops
 from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._engine.summing import has_failed
 from gsa_fast._methods.effects.plans import Planner, Sets
 from gsa_fast._methods.effects.tally import Means, Tally, batched
 from gsa_fast._problem.problem import Problem, structure
@@ -33,7 +35,8 @@ def _kept(reduce: Callable[[Array], Sequence[Array]], ledger: Ledger) -> tuple[A
     y = outputs[1]
     if np.isfinite(y).all():
         return 0, *reduce(y)
-    failed = ~np.isfinite(y).all(axis=-1, keepdims=True)
+    failed = has_failed(y, ledger.void)[..., None]
+    y = y if ledger.void is None else np.where(ledger.void, 0, y)  # a constant takes no part in any choice
     return np.count_nonzero(failed), *reduce(np.where(failed, np.nan, y))
 
 
@@ -221,11 +224,9 @@ class Probe:
         """Return the warnings about the runs, given the study's remarks."""
         alerts = [remarks["doubt"]] if "doubt" in remarks else []
         if self.n_failed:
-            alerts.append(
-                f"{self.n_failed:,} of {self.n_runs:,} runs failed, and the effects that needed them were "
-                "dropped. The indices are conditional on success: the inputs that remain do not follow the "
-                f"stated distribution. {remarks.get('failure', '')}"
-            )
+            what = f"{self.n_failed:,} of {self.n_runs:,} runs failed, and their effects were dropped."
+            failed = np.flatnonzero(self._known & np.isnan(self._a[:, 0]))
+            alerts.append(after_drops(what, self.planner.star(_NOTHING), failed, remarks))
         return alerts
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.effects.probe import Probe
@@ -22,7 +24,8 @@ class TotalsResult(VarianceResult):
     seed: int
 
     def __init__(self, probe: Probe, ledger: Ledger, names: tuple[str, ...], totals: Means) -> None:
-        super().__init__(probe.estimates(), probe.centre, ledger.shape or (), probe.alerts(ledger.remarks))
+        centre = probe.centre if ledger.void is None else np.where(ledger.void, np.nan, probe.centre)
+        super().__init__(probe.estimates(), centre, ledger.shape or (), probe.alerts(ledger.remarks))
         self._totals: Means
         vars(self).update(names=names, n_runs=probe.n_runs, n_failed=probe.n_failed, seed=probe.seed)
         vars(self).update(_totals=totals, total_order=frozen(self._arranged("total_order", totals.value.T)))
