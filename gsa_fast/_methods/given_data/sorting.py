@@ -37,14 +37,20 @@ def threads_for(visits: int, threads: int) -> int:
     return threads if visits >= _WORTH_THREADS else 1
 
 
+def flat(table: Array) -> tuple[Array, tuple[int, int]]:
+    """Return a table as a read-only vector, and the steps in it between rows and between columns."""
+    if not (table.flags.forc and table.flags.aligned):
+        table = np.array(table, order="F")
+    values = table.ravel(order="K")
+    values.flags.writeable = False
+    return values, (table.shape[1], 1) if table.flags.c_contiguous else (1, len(table))
+
+
 def sort_columns(table: Array, threads: int) -> Sorted:
     """Sort each column of an (n, columns) array of finite floats."""
     (n, k), threads = table.shape, threads_for(ordering.PASSES * table.size, threads)
-    if not (table.flags.forc and table.flags.aligned):
-        table = np.array(table, order="F")
-    steps = (k, 1) if table.flags.c_contiguous else (1, n)
-    bits = table.ravel(order="K").view(np.int64)
-    bits.flags.writeable = False
+    values, steps = flat(table)
+    bits = values.view(np.int64)
     width = min(k, max(_IN_CACHE // n, threads, min(8, k // 4)))  # 8 columns of a row share a cache line
     found = Sorted(np.empty((k, n), dtype=np.uint32), {})
     space, sorters = np.empty((width, n), dtype=np.int64), min(threads, width)
