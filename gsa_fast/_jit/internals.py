@@ -4,6 +4,7 @@ What only saves time falls back to the public way where it is missing. What cann
 `gsa_fast._jit.kernel.self_check` before the first kernel runs.
 """
 
+import ctypes
 import threading
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
@@ -65,15 +66,27 @@ def announcing(announce: Callable[[], None]) -> dict[str, Any]:
 
 
 class _QuickCache(_private("core.caching", "FunctionCache") or object):  # type: ignore[misc]
-    """Numba's cache, without first importing its whole compiler, which is most of a short process."""
+    """Numba's cache, without first importing its whole compiler, which is most of a short process.
+
+    A fault in it costs a compilation, and nothing else.
+    """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            _private("core.runtime", "rtsys").initialize(target_context)
-            with self._guard_against_spurious_io_errors():
-                return self._load_overload(sig, target_context)
-        except _MISSING:
-            return super().load_overload(sig, target_context)
+            try:
+                _private("core.runtime", "rtsys").initialize(target_context)
+                with self._guard_against_spurious_io_errors():
+                    return self._load_overload(sig, target_context)
+            except _MISSING:
+                return super().load_overload(sig, target_context)
+        except Exception:  # a damaged file can raise anything. With a new index, the next save replaces it.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that cannot be replaced
+            super().save_overload(sig, data)
 
 
 def cached(function: Any, **options: Any) -> Any:
@@ -121,6 +134,16 @@ def never_writes(compiled: Any) -> bool:
         return False
 
 
+def starts_threads(compiled: Any) -> bool:
+    """Tell whether a compiled signature may reach ``parallel=True`` code, by whatever way."""
+    try:
+        with compiler_lock:
+            functions = compiled.library._get_module_for_linking().functions
+            return any(function.name == "numba_parallel_for" for function in functions)
+    except (*_MISSING, RuntimeError):
+        return True
+
+
 # What the engine cannot do without.
 
 if (cgutils := _private("core.cgutils", "unpack_tuple") and import_module("numba.core.cgutils")) is None:
@@ -147,6 +170,29 @@ def address_of(compiled: Any) -> int:
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
+def is_shadowed(compiled: Any) -> bool:
+    """Tell whether the name of a compiled signature now stands for other code.
+
+    Names are unique among what one process compiles, but not among what it loads from caches.
+    """
+    find = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(("PyCFunction_GetFunction", ctypes.pythonapi))
+    named = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cpython_wrapper_name)
+    return bool(named) and not compiled.objectmode and named != find(compiled.entry_point)
+
+
+def recipe_of(dispatcher: Any, version: str) -> tuple[Any, ...]:
+    """Return a ``__reduce__`` value that gives the same function again only for the same `version`.
+
+    Numba's own gives whatever the process has known by the function's identity, however old.
+    """
+    states = dispatcher._reduce_states()
+    return _rebuilt, (dispatcher._reduce_class(), states | {"uuid": f"{states['uuid']}:{version}"})
+
+
+def _rebuilt(kind: Any, states: dict[str, Any]) -> Any:
+    return kind._rebuild(**states)
+
+
 def array_parts(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     """Return the members of an array in code that is being emitted. ``.data`` points to its items."""
     return context.make_array(kind)(context, builder, array)
@@ -157,6 +203,11 @@ def emit_unowned(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     view = array_parts(context, builder, kind, array)
     view.meminfo, view.parent = view.meminfo.type(None), view.parent.type(None)
     return view._getvalue()
+
+
+def emit_raise(context: Any, builder: Any, kind: type[Exception], message: str) -> None:
+    """Emit the raising of an exception, which ends the block."""
+    context.call_conv.return_user_exc(builder, kind, (message,))
 
 
 def emit_call(context: Any, builder: Any, address: Any, result: Any, kinds: Any, packed: Any) -> Any:

@@ -10,13 +10,14 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
 from gsa_fast._jit import internals, threads
-from gsa_fast._jit.native import INTERPRETED, borrowed, call
+from gsa_fast._jit.native import INTERPRETED, attempt, borrowed, typed_address
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
@@ -52,13 +53,24 @@ def _stamp(file: Path) -> str:
     return hashlib.sha256(source + "".join(map(_stamp, files)).encode()).hexdigest()
 
 
+@cache
+def _target() -> str:
+    """Describe what code is compiled by and for, beyond its sources."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    settings = [getattr(numba.config, name, None) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
+    return f"{numba.__version__}{llvm.get_process_triple()}{llvm.get_host_cpu_name()}{features}{settings}"
+
+
 def compile_cached(function: Any, name: str, salt: str = "", **options: Any) -> Any:
-    """Return a dispatcher with a disk cache of its own, named after the sources it depends on and `salt`.
+    """Return a dispatcher with a disk cache of its own, named after its sources, the processor and `salt`.
 
     An upgrade thus never loads stale code, and processes that compile different signatures at the same
-    time never write to one index.
+    time, or share a home folder among different machines, never write to one file.
     """
-    stamps = _stamp(Path(function.__code__.co_filename)) + _stamp(Path(threads.__file__))
+    stamps = _stamp(Path(function.__code__.co_filename)) + _stamp(Path(threads.__file__)) + _target()
     digest = hashlib.sha256(f"{stamps}{salt}{sorted(options.items())}{numba.config.BOUNDSCHECK}".encode())
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{name}_{digest.hexdigest()[:12]}"
@@ -100,7 +112,7 @@ class Kernel:
         dispatcher.disable_compile()
         if returns is None:
             return dispatcher
-        return internals.address_of(internals.signatures_of(dispatcher)[signature]), dispatcher
+        return typed_address(internals.signatures_of(dispatcher)[signature]), dispatcher
 
     def __call__(self, *args: Any) -> Any:
         if numba.config.DISABLE_JIT:
@@ -174,8 +186,8 @@ def _probe(values: Any, at: int) -> int:
 
 @kernel
 def _call_probe(address: int, values: Any) -> bool:
-    ok, value = call(address, (borrowed(values), len(values) - 1))
-    return ok and value == 7 and not call(address, (values, -len(values)))[0]
+    ok, value = attempt(address, (borrowed(values), len(values) - 1))
+    return ok and value == 7 and not attempt(address, (values, -len(values)))[0]
 
 
 @cache

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from gsa_fast._base.process import is_forked
 from gsa_fast._jit.internals import cgutils, emit_call
-from gsa_fast._jit.native import WORD
+from gsa_fast._jit.native import WORD, emit_checked
 
 # int64 drain(void *job, int64 thread) runs tasks until none is left.
 _DRAIN = ir.FunctionType(WORD, [WORD, WORD])
@@ -36,7 +36,7 @@ def team_loop(drain: int, job: int, n_threads: int) -> int:
     return 0
 
 
-def _emit_drain(context: Any, module: Any, job_type: Any, args: Any) -> Any:
+def _emit_drain(context: Any, module: Any, job_type: Any, kinds: Any) -> Any:
     """Define the drain function for a job: (next task, tasks that raised, kernel, task count, arguments)."""
     drain = ir.Function(module, _DRAIN, module.get_unique_name("gsa_fast_drain"))
     drain.linkage = "internal"
@@ -49,8 +49,7 @@ def _emit_drain(context: Any, module: Any, job_type: Any, args: Any) -> Any:
         task = builder.atomic_rmw("add", counter, WORD(1), "monotonic")
         builder.cbranch(builder.icmp_signed("<", task, builder.load(n_tasks)), work, done)
     with builder.goto_block(work):
-        kinds = types.Tuple((types.int64, types.int64, *args))
-        members = [task, drain.args[1], *cgutils.unpack_tuple(builder, builder.load(packed), len(args))]
+        members = [task, drain.args[1], *cgutils.unpack_tuple(builder, builder.load(packed), len(kinds) - 2)]
         values = context.make_tuple(builder, kinds, members)
         ok, _ = emit_call(context, builder, builder.load(kernel), types.none, kinds, values)
         with builder.if_then(builder.not_(ok)):
@@ -64,16 +63,19 @@ def _emit_drain(context: Any, module: Any, job_type: Any, args: Any) -> Any:
 @intrinsic
 def _launch(typing: Any, loop: Any, n_threads: Any, kernel: Any, n_tasks: Any, args: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        members = cgutils.make_anonymous_struct(builder, [WORD(0), WORD(0), *values[2:]])
+        kinds = types.Tuple((types.int64, types.int64, *args))
+        address = emit_checked(context, builder, values[2], types.none, kinds)
+        members = cgutils.make_anonymous_struct(builder, [WORD(0), WORD(0), address, *values[3:]])
         job = cgutils.alloca_once_value(builder, members)
-        drain = _emit_drain(context, builder.module, members.type, args)
+        drain = _emit_drain(context, builder.module, members.type, kinds)
         words = [builder.ptrtoint(drain, WORD), builder.ptrtoint(job, WORD), values[1]]
         with builder.if_else(builder.icmp_signed("==", values[0], WORD(0))) as (serial, parallel):
             with serial:
                 builder.call(drain, [words[1], WORD(0)])
             with parallel:
                 kinds = types.UniTuple(types.int64, 3)
-                emit_call(context, builder, values[0], types.int64, kinds, cgutils.pack_array(builder, words))
+                team = emit_checked(context, builder, values[0], types.int64, kinds)
+                emit_call(context, builder, team, types.int64, kinds, cgutils.pack_array(builder, words))
         return builder.load(cgutils.gep_inbounds(builder, job, 0, 1))
 
     return types.int64(types.int64, types.int64, types.int64, types.int64, args), emit

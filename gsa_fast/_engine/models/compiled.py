@@ -94,13 +94,11 @@ class CompiledModel(Model):
                 break
             spans, after = self._next_spans(request, callee.width, lane, run)
             reports, began = np.full(len(spans), _NOT_REACHED), time.perf_counter()
-            n_runs = sum((b - a) * (d - c) for a, b, c, d in spans)
+            table, n_runs = np.array(spans, np.int64), sum((b - a) * (d - c) for a, b, c, d in spans)
             team = self.pace.threads_for(n_runs, threads)
             with self.guard() as doubts:
                 try:
-                    walk_spans.each(
-                        len(spans), team, walk, route, callee, sheet, np.array(spans), scratch, reports
-                    )
+                    walk_spans.each(len(spans), team, walk, route, callee, sheet, table, scratch, reports)
                 except KeyboardInterrupt as interrupt:  # it waited for the launch, whose runs are good
                     if reports.any():
                         raise
@@ -177,14 +175,17 @@ class CompiledModel(Model):
             callee,
         )
         adder = make_adder(plan, Leaf(space.flat_y[0], 0, 0, 0, centre, 0, 0), stop, size, threads)
-        count = len(spans)
+        count, table = len(spans), np.array(spans, np.int64)
         out = np.empty((count, plan.n_terms * n_outputs))
         reports = fused.Reports(
-            np.zeros(count, bool), np.full(count, -1), np.empty(count, np.int32), np.empty((count, n_outputs))
+            np.zeros(count, bool),
+            np.full(count, -1, np.int64),
+            np.empty(count, np.int32),
+            np.empty((count, n_outputs)),
         )
         began = time.perf_counter()
         with self.guard() as doubts:
-            fused.run_nodes.each(count, threads, stages, adder, space, centre, np.array(spans), out, reports)
+            fused.run_nodes.each(count, threads, stages, adder, space, centre, table, out, reports)
         sound = 0 if doubts else [*reports.needs_python.tolist(), True].index(True)
         if sound == count:
             self.pace.record((stop - start) * plan.n_runs, time.perf_counter() - began)

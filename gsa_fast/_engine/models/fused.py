@@ -61,10 +61,7 @@ def run_nodes(
         first, count = nodes[task, 0] + done, min(tile, nodes[task, 1] - done)
         call(stages.fill, (stages.source, first, count, sheet.base))
         call(stages.transform, (stages.quantiles, count, sheet.base))
-        ok, report = call(
-            stages.walk, (stages.route, stages.model, sheet, (0, count, 0, n_runs), space.x[thread])
-        )
-        if report or not ok:
+        if call(stages.walk, (stages.route, stages.model, sheet, (0, count, 0, n_runs), space.x[thread])):
             reports.needs_python[task] = True
             return
         leaf = Leaf(space.flat_y[thread], n_outputs, tile * n_outputs, n_runs, centre, first, 0)

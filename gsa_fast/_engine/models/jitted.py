@@ -18,7 +18,7 @@ from gsa_fast._engine.models.python import MANY_POINTS_HINT, ONE_POINT_HINT, Poi
 from gsa_fast._engine.models.wrapping import compilation_of
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.walk import Callee, Route, walk_tiles, write_points
-from gsa_fast._jit.internals import address_of
+from gsa_fast._jit.native import typed_address
 from gsa_fast._jit.threads import TEAM
 
 _QUICK_SECONDS = 2e-4  # a model this quick can also be tried in the interpreter
@@ -70,7 +70,7 @@ class JittedModel(CompiledModel):
             return self._raise_if_uncompilable(request)
         self._row_major = code.row_major
         if (shape := self._probe(request)) is not None:
-            callee = Callee(address_of(code.compiled), code.convention, 0, code.in_place, self._width)
+            callee = Callee(typed_address(code.compiled), code.convention, 0, code.in_place, self._width)
             self.binding, self.first_blocks = Binding(callee, shape), max(self.first_blocks, self._width)
 
     def first_output(self, plan: Plan) -> tuple[Shape, Array] | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._jit.kernel import helper, kernel
-from gsa_fast._jit.native import borrowed, call, call_c_double, call_c_int, call_float
+from gsa_fast._jit.native import attempt, attempt_float, borrowed, call, call_c_double, call_c_int
 
 # How a model is called.
 RETURNS_FLOAT, FILLS_OUTPUT, C_DOUBLE, C_STATUS = range(4)
@@ -108,7 +108,7 @@ def _walk_floats(
         while step < end:
             x[route.columns[step]] = values[route.rows[step]]
             step += one
-        ok, value = call_float(address, (x,))
+        ok, value = attempt_float(address, (x,))
         y[run] = value if ok else np.nan
 
 
@@ -132,7 +132,7 @@ def walk_points(
                 _copy(spare, x)
             out = borrowed(sheet.y[np.uint64(run), np.uint64(lane)])
             if model.convention == RETURNS_FLOAT:
-                ok, value = call_float(model.address, (given,))
+                ok, value = attempt_float(model.address, (given,))
                 out[0] = value if ok else np.nan
             elif model.convention == C_DOUBLE:
                 out[0] = call_c_double(model.address, (k, given, np.int64(model.data)))
@@ -143,7 +143,7 @@ def walk_points(
                 if status:
                     _fill(out, np.nan)
             else:
-                ok, misshapen = call(model.address, (given, out))
+                ok, misshapen = attempt(model.address, (given, out))
                 if not ok or misshapen:
                     _fill(out, np.nan)
                     report |= NEEDS_PYTHON if ok else 0
@@ -164,7 +164,7 @@ def walk_tiles(
             _step_tile(route, 0 if run == span[2] else run, run + 1, sheet.base, lane, m, x)
             if not model.in_place:
                 _copy(spare, x)
-            ok, misshapen = call(model.address, (given, borrowed(sheet.y[run, lane : lane + m])))
+            ok, misshapen = attempt(model.address, (given, borrowed(sheet.y[run, lane : lane + m])))
             if not ok or misshapen:
                 return NEEDS_PYTHON
     return 0
@@ -184,8 +184,7 @@ def walk_spans(
 ) -> None:
     """Do one of several spans with the walk at address `walk`."""
     span = spans[task, 0], spans[task, 1], spans[task, 2], spans[task, 3]
-    ok, report = call(walk, (route, model, sheet, span, scratch[thread]))
-    reports[task] = report if ok else NEEDS_PYTHON
+    reports[task] = call(walk, (route, model, sheet, span, scratch[thread]))
 
 
 @kernel

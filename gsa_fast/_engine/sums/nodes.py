@@ -108,7 +108,7 @@ class Adder(NamedTuple):
 @helper
 def add_to_node(adder: Adder, thread: int, whole: Leaf, count: int, n_before: int) -> int:
     args = adder.summer, whole, count, n_before, adder.scratch[thread], adder.stacks[thread]
-    return call(adder.address, args)[1]
+    return call(adder.address, args)
 
 
 @helper
