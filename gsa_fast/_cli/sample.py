@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 import gsa_fast as gsa
+from gsa_fast._base import files
 from gsa_fast._cli import arguments, methods
 from gsa_fast._cli.analyze import READING, problem_beside_tables
 from gsa_fast._cli.arguments import Parser, UsageError, flag_of, refuse, whole
@@ -152,7 +153,7 @@ def _destination(path: str, console: Console, save: Callable[[], None]) -> Itera
                 stream.flush()
                 os.fsync(stream.fileno())
             save()
-            os.replace(partial, target)
+            files.replace(partial, target)
         finally:
             with suppress(OSError):
                 os.unlink(partial)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gsa_fast._base import checks
+from gsa_fast._base.errors import warn
 from gsa_fast._base.interrupts import uninterrupted
 from gsa_fast._engine.study.storage import StudyFile
 from gsa_fast._problem.problem import Problem, stored_problem, structure
@@ -76,8 +77,13 @@ def saving(write: Callable[[], None]) -> Iterator[Callable[[float | None], None]
         unsaved = unsaved if seconds is None else (unsaved or 0) + seconds
         now = time.monotonic()
         if unsaved is not None and now >= not_before and max(unsaved, now - saved_at) >= _SAVE_SECONDS:
-            write()
-            saved_at, unsaved = time.monotonic(), None
+            try:
+                write()
+                unsaved = None
+            except PermissionError:  # on Windows, a reader has the file open; a later save makes up for it
+                if unsaved == math.inf:
+                    raise
+            saved_at = time.monotonic()
             not_before = saved_at + _SAVE_SHARE * (saved_at - now)
 
     save_if_due(math.inf)  # a path that cannot be written fails now, not after an hour
@@ -92,4 +98,7 @@ def saving(write: Callable[[], None]) -> Iterator[Callable[[float | None], None]
             if str(failure) != str(error):
                 error.add_note(str(failure))
         raise
-    write()
+    try:
+        write()
+    except PermissionError as error:
+        warn(f"{error.strerror} It lacks the last runs. Another program may have it open.")

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from gsa_fast._base import files
 from gsa_fast._base.checks import Array, integer
 from gsa_fast._base.ranges import Ranges
 from gsa_fast._engine.study.course import Course, Entry, OtherRoundsError
@@ -85,7 +86,7 @@ def write(path: Path, identity: dict[str, Any], course: Course) -> None:
             os.fsync(file.fileno())
         with suppress(OSError):
             os.chmod(partial, target.stat().st_mode)
-        os.replace(partial, target)
+        files.replace(partial, target)
     except OSError as error:
         intact = " The file there is as it was." if target.exists() else ""
         raise OSError(
