@@ -14,7 +14,7 @@ from typing import Any
 
 import gsa_fast as gsa
 from gsa_fast._cli import arguments, methods, models
-from gsa_fast._cli.arguments import Parser, UsageError, given, refuse
+from gsa_fast._cli.arguments import Parser, UsageError, refuse
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.report import Report, show_facts
 
@@ -26,7 +26,7 @@ examples:
   gsa-fast analyze --study checkpoint.gsa --plot indices.png
   gsa-fast analyze -p params.txt -Y outputs.txt -c 0 --max-order 1
 """
-READING = ("column", "id_column", "blank_rows", "delimiter", "decimal", "header", "sheet")
+READING = ("column", "id_column", "blank_rows", "delimiter", "decimal", "header", "sheet", "failure_code")
 _SALIB = ("max_order", "estimator", "pair_totals")
 
 
@@ -46,7 +46,7 @@ def add_arguments(parser: Parser) -> None:
 def problem_beside_tables(args: argparse.Namespace) -> "gsa.Problem | None":
     """Read -p. The code page of the outputs need not be that of the problem, so UTF-8 comes first."""
     try:
-        return None if args.problem is None else models.read_problem(args.problem, None)
+        return None if args.problem is None else models.read_problem(args.problem, args.encoding and "utf-8")
     except ValueError:
         if args.encoding is None:
             raise
@@ -97,51 +97,6 @@ def _from_study(args: argparse.Namespace, problem: Any, console: Console) -> tup
     return study.result(), labels
 
 
-def _from_salib(args: argparse.Namespace, problem: Any, console: Console) -> tuple[Any, Any]:
-    import numpy as np
-
-    from gsa_fast._cli.outputs import Expected, latest_rows, read_outputs
-    from gsa_fast._problem.problem import structure
-
-    console.wording |= {
-        "second_order=True": "--max-order 2",
-        "second_order=False": "--max-order 1",
-        "y has": "The outputs have",
-        "Use gsa_fast.sobol": "Use gsa-fast sample",
-    }
-    second_order = args.max_order != 1
-    size = (1 + second_order) * len(structure(problem).live) + 2
-
-    def are_inputs(values: Any, ids: Any) -> bool:
-        """Within a block, run AB_j is run A, which comes first, with factor j from run B, the last."""
-        values = values if ids is None else values[np.argsort(ids)]
-        blocks = values[: len(values) - len(values) % size].reshape(-1, size, values.shape[1])
-        from_b = np.zeros((len(structure(problem).live), values.shape[1]), bool)
-        for row, members in zip(from_b, structure(problem).live.values(), strict=True):
-            row[list(members)] = True
-        a, ab, b = blocks[:, :1], blocks[:, 1 : len(from_b) + 1], blocks[:, -1:]
-        varies = (a != b).any(axis=(0, 1))
-        return bool((varies == structure(problem).varies).all() and (ab == np.where(from_b, b, a)).all())
-
-    expected = Expected(problem.names, lambda rows: rows % size == 0, are_inputs, first_only=True)
-    found = read_outputs(args, expected, console)
-    rows = np.arange(len(found.y))
-    if found.ids is not None:
-        rows = latest_rows(found, found.ids, console)
-        ids = found.ids[rows]
-        if len(gaps := np.flatnonzero(np.diff(ids) > 1)) or (len(ids) and ids[0] not in (0, 1)):
-            missing = ids[gaps[0]] + 1 if len(gaps) else 0
-            raise ValueError(f"Run {missing} is missing. Without --study, the ids must count every row.")
-    options = given(args, ("estimator", "pair_totals", "on_failure"))
-    try:
-        result = gsa.sobol_from_outputs(found.values[rows], problem, second_order=second_order, **options)
-    except gsa.FailedRunError as error:
-        raise gsa.FailedRunError(f"{found.place(rows[error.run_id or 0])}: {error}") from None
-    if args.seed is not None:
-        console.note("--seed changes nothing here, as neither the indices nor their intervals are random.")
-    return result, found.labels
-
-
 def execute(args: argparse.Namespace, console: Console) -> None:
     if args.study is not None:
         refuse(args, _SALIB, "with --study, which knows its own design")
@@ -152,6 +107,8 @@ def execute(args: argparse.Namespace, console: Console) -> None:
     report = Report(args, console)
     with console.diverting():
         problem = problem_beside_tables(args)
-    result, labels = (_from_salib if args.study is None else _from_study)(args, problem, console)
+    from gsa_fast._cli.salib import analyze_sample
+
+    result, labels = (analyze_sample if args.study is None else _from_study)(args, problem, console)
     if result is not None:
         report.show(result, labels)

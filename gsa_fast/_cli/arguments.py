@@ -5,8 +5,10 @@ defaults are stated once.
 """
 
 import argparse
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from gsa_fast._base.errors import suggestion
@@ -24,6 +26,7 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so -1e30 and -1,-99 are values too
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         namespace, left = super().parse_known_args(args, namespace)
@@ -55,6 +58,14 @@ def whole(least: int) -> Callable[[str], int]:
         return value
 
     return parse
+
+
+def real(text: str) -> float:
+    """Read a finite number."""
+    with suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            return value
+    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
 
 
 def listed(item: Callable[[str], Any] = str) -> Callable[[str], list[Any]]:
@@ -117,9 +128,13 @@ def add_execution(parser: Parser) -> Any:
     return group
 
 
+def _codes(text: str) -> list[float]:
+    return [] if text.lower() == "none" else listed(real)(text)
+
+
 def add_tables(parser: Parser) -> Any:
     """Add the options that settle an ambiguous table, and return their group."""
-    group = parser.add_argument_group("reading tables (needed only where a message asks for them)")
+    group = parser.add_argument_group("reading tables (mostly needed only where a message asks for them)")
     group.add_argument("--delimiter", metavar="SIGN", help="a character, or tab or space")
     group.add_argument("--decimal", choices=(".", ","), metavar="SIGN", help="the decimal sign: . or ,")
     group.add_argument("--encoding", metavar="NAME", help="a legacy code page, such as cp1252")
@@ -127,6 +142,8 @@ def add_tables(parser: Parser) -> Any:
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     help = "what a blank line among outputs without ids is: nothing, or a failed run"
     group.add_argument("--blank-rows", choices=("skip", "failed"), help=help)
+    help = "outputs that mark a failed run, as in -9999 or -1,1e30; none if every value is true"
+    group.add_argument("--failure-code", type=_codes, action="extend", metavar="VALUES", help=help)
     return group
 
 
@@ -136,5 +153,5 @@ def add_outputs(parser: Parser, group: Any, help: str) -> None:
     group.add_argument(*files, dest="files", nargs="+", action="extend", metavar="FILE", help=help)
     help = "the columns of outputs, by name or by position from 0, as in cost,mass or 2-5"
     group.add_argument("-c", "--column", action="append", metavar="COLUMNS", help=help)
-    help = "the column of run ids if it is not named id, or none to match rows by position"
+    help = "the column of run ids if it is not named id, or none to take files and rows in the order given"
     add_tables(parser).add_argument("--id-column", metavar="COLUMN", help=help)

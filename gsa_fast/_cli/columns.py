@@ -9,12 +9,17 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._cli.arguments import TABLE_OPTIONS, given
 from gsa_fast._cli.console import Console
+from gsa_fast._tables.cells import folded
 from gsa_fast._tables.options import TableOptions
 from gsa_fast._tables.reader import read_table
 from gsa_fast._tables.table import Table
 from gsa_fast._tables.text import fault
 
-_FEWEST_ROWS = 4  # to judge a column by its values
+FEWEST_ROWS = 4  # to judge a column by its values
+_COUNTER = re.compile(
+    r"(?:index|idx|run|eval(?:uation)?|sample|case|trial|job|row|sim(?:ulation)?|iter(?:ation)?|"
+    r"reali[sz]ation|experiment|obs(?:ervation)?|scenario|lauf)?(?:id|no|nr|num|number|index|name)?"
+)
 
 
 def open_table(path: str, args: argparse.Namespace, console: Console) -> Table:
@@ -69,7 +74,7 @@ def plain_values(table: Table, column: int) -> Array | None:
 def first_count(table: Table, column: int) -> int | None:
     """Return where a column starts if it counts the rows."""
     values = plain_values(table, column)
-    if values is None or len(values) < _FEWEST_ROWS or not float(values[0]).is_integer():
+    if values is None or len(values) < FEWEST_ROWS or not float(values[0]).is_integer():
         return None
     return int(values[0]) if (values == values[0] + np.arange(len(values))).all() else None
 
@@ -77,7 +82,7 @@ def first_count(table: Table, column: int) -> int | None:
 def could_be_ids(table: Table, column: int, stop: int) -> bool:
     """Tell whether a column has whole numbers up to `stop`, hardly any of them twice."""
     values = plain_values(table, column)
-    if values is None or len(values) < _FEWEST_ROWS:
+    if values is None or len(values) < FEWEST_ROWS:
         return False
     whole = ((values >= 0) & (values <= stop) & (values == np.floor(values))).all()
     return bool(whole) and len(np.unique(values)) > 0.9 * len(values)
@@ -97,9 +102,34 @@ def is_empty(table: Table, column: int) -> bool:
     return values is not None and len(values) > 0 and bool(np.isnan(values).all())
 
 
-def is_index(table: Table, column: int) -> bool:
-    """Tell whether a column is the row labels of pandas or R, or the nothing after a last delimiter."""
-    if not table.names or not re.fullmatch(r"|Unnamed: \d+(\.\d+)?", table.names[column]):
-        return False
+def _tells_rows_apart(table: Table, column: int) -> bool:
+    """Tell whether a column has a whole number or a word for each row, or counts anew for each batch."""
+    if table.is_text(column):
+        return len(table.categories(column)[1]) > 0.9 * len(table)
     values = plain_values(table, column)
-    return values is None or bool(np.isnan(values).all() or (values == np.floor(values)).all())
+    if values is None or not (values == np.floor(values)).all():
+        return False
+    steps, most = np.diff(values), 0.9 * len(values)
+    # A count such as of iterations is scattered more thinly. So are the ids of some rows, but they say so.
+    listed = (
+        np.ptp(values) < 2 * len(values)
+        or (steps > 0).all()
+        or re.search(r"(?i)(id|index)$", table.label(column))
+    )
+    return bool(listed and len(np.unique(values)) > most) or (steps == 1).sum() > most
+
+
+def is_bookkeeping(table: Table, column: int) -> bool:
+    """Tell whether a column only labels the rows, as those of pandas, R or Dakota do, or is a nameless gap.
+
+    A name alone does not settle it: "Index" may be a refractive index, and "case" one of three load cases.
+    """
+    if not table.names:
+        return False
+    if re.fullmatch(r"|Unnamed: \d+(\.\d+)?", name := table.names[column]):
+        values = plain_values(table, column)
+        return values is None or bool(np.isnan(values).all() or (values == np.floor(values)).all())
+    if folded(name) == "interface":
+        return column == 1 and folded(table.names[0]).lstrip("% ") == "eval id"
+    word = re.sub(r"[\s%#.:()\[\]-]", "", folded(name))
+    return bool(_COUNTER.fullmatch(word)) and len(table) >= FEWEST_ROWS and _tells_rows_apart(table, column)

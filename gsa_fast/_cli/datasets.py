@@ -9,6 +9,7 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
+from gsa_fast._cli.codes import without_codes
 from gsa_fast._cli.console import Console
 from gsa_fast._tables.table import Table
 
@@ -28,7 +29,7 @@ def _without_labels(table: Table, taken: list[int], console: Console) -> list[in
     ids = columns.id_column(table, None)
     if ids is not None and (values := columns.plain_values(table, ids)) is not None and (values % 1).any():
         ids = None  # such as an inner diameter
-    labels = [column for column in left if column == ids or columns.is_index(table, column)]
+    labels = [column for column in left if column == ids or columns.is_bookkeeping(table, column)]
     empty = [column for column in left if column not in labels and columns.is_empty(table, column)]
     for why, some in ("labels of rows", labels), ("empty", empty):
         if some:
@@ -97,7 +98,7 @@ def _joined(
 def _by_name(table: Table, picked: list[int], rows: Any, categories: bool) -> dict[str, Any]:
     """Return columns as `given_data` takes them. Numbers are not copied where that can be avoided."""
     found = {}
-    whole_table = None if table._words else table.numbers()
+    whole_table = table.numbers() if table.is_plain else None
     for column in picked:
         name = table.label(column)
         if name in found:
@@ -133,10 +134,18 @@ def read_dataset(args: argparse.Namespace, console: Console) -> Dataset:
     inputs = columns.chosen(table, args.inputs or ())
     for column in sorted(set(inputs) & set(taken)):
         raise UsageError(f"{table.label(column)} cannot be both an input and an output.")
-    inputs = inputs or _without_labels(table, taken + columns.chosen(table, args.exclude or ()), console)
+    if not inputs:
+        inputs = _without_labels(table, taken + columns.chosen(table, args.exclude or ()), console)
+        for column in (column for column in inputs if columns.first_count(table, column) in (0, 1)):
+            console.warn(
+                f"{columns.shown(table, column)} counts the rows, and is analysed as an input. If it is "
+                "none, leave it out with --exclude."
+            )
     if not inputs or not outputs:
         raise ValueError(f"No column of {(other if inputs else table).source} is left to analyse.")
     x, y = _by_name(table, inputs, rows, True), _by_name(other, outputs, other_rows, False)
+    checked = without_codes(np.column_stack(list(y.values())), list(y), args.failure_code, console)
+    y = dict(zip(y, checked.T, strict=True))
     for column in filter(table.is_text, inputs):
         labels = listing(map(repr, table.categories(column)[1]))
         console.note(f"{columns.shown(table, column)} has the categories {labels}.")

@@ -3,7 +3,6 @@
 import argparse
 import importlib.util
 import os
-import shlex
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,13 +16,13 @@ from gsa_fast._base.errors import listing, optional, suggestion
 from gsa_fast._cli.arguments import UsageError, given
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.messages import from_user_code
+from gsa_fast._cli.words import split_command
 
 # Stated here so that --help needs no Numba. A test compares it with the library's own.
 BUILT_IN = (
     "ishigami, sobol_g, wing_weight, borehole, g_star1, g_star2, g_star3, g_star4, g_star5, g_star6, "
     "k_function, b_function, a1, a2, a3, b1, b2, b3, c1, c2"
 )
-_SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 _imported: dict[Path, ModuleType] = {}
 _paths: dict[str, Path] = {}  # a file may change the working folder as it is imported
 
@@ -94,7 +93,8 @@ def read_problem(text: str, encoding: str | None) -> "gsa.Problem":
         return found
     if not isinstance(found, Mapping):
         raise TypeError(f"{name or 'problem'} in {file} must be a Problem or a dict, not {found!r:.60}.")
-    return gsa.Problem.from_salib(found) if {"names", "bounds"} <= set(found) else gsa.Problem(found)
+    from_salib = "bounds" in found and ("names" in found or "num_vars" in found)
+    return gsa.Problem.from_salib(found) if from_salib else gsa.Problem(found)
 
 
 def built_in(name: str, k: int | None, forms: str) -> Any:
@@ -110,14 +110,14 @@ def built_in(name: str, k: int | None, forms: str) -> Any:
 def command_from(text: str, timeout: float | None) -> "gsa.Command":
     """Split a command into words as a shell would, and do nothing else that a shell does."""
     try:
-        words, quoted = shlex.split(text), shlex.split(text, posix=False)
+        words, for_shell = split_command(text, windows=os.name != "posix")
     except ValueError as error:
         raise UsageError(f"--command cannot be split into words: {str(error).lower()}.") from None
     if not words:
         raise UsageError("--command is empty.")
-    for word in sorted(_SHELL_WORDS.intersection(quoted)):
+    for word in for_shell:
         raise UsageError(f"--command uses no shell, so {word} would not work. Put the command in a script.")
-    return gsa.Command(words if os.name == "posix" else [w.strip('"') for w in quoted], timeout=timeout)
+    return gsa.Command(words, timeout=timeout)
 
 
 def _send_by_value(model: Any) -> None:

@@ -12,9 +12,11 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
+from gsa_fast._cli.codes import without_codes
 from gsa_fast._cli.console import Console
+from gsa_fast._cli.filenames import expanded, run_order
 from gsa_fast._tables.cells import folded
-from gsa_fast._tables.table import Table
+from gsa_fast._tables.table import Table, stacked
 
 
 class Expected(NamedTuple):
@@ -22,7 +24,7 @@ class Expected(NamedTuple):
 
     inputs: tuple[str, ...]
     complete: Callable[[int], bool]  # whether so many rows make a whole design
-    # Whether these columns, of rows with these ids (or else the leading runs), hold the inputs.
+    # Whether these columns, of rows with these ids (or else the leading runs, in any order), hold the inputs.
     are_inputs: Callable[[Array, Array | None], bool]
     id_stop: int | None = None
     first_only: bool = False  # as in SALib, one column is analysed unless -c says otherwise
@@ -59,10 +61,10 @@ class Outputs:
         return listing(f"{table.source} has {len(table):,}" for table in self.tables)
 
 
-def _with_rows(args: argparse.Namespace, console: Console) -> list[Table]:
+def _with_rows(paths: list[str], args: argparse.Namespace, console: Console) -> list[Table]:
     """Read the files, and pass over those of jobs that have written no row yet."""
     tables, empty = [], []
-    for path in args.files:
+    for path in paths:
         blank = os.path.isfile(path) and not os.path.getsize(path)
         if blank or not len(table := columns.open_table(path, args, console)):
             empty.append(path)
@@ -99,9 +101,11 @@ def _echoes(table: Table, inputs: Sequence[str], taken: Sequence[int | None]) ->
     return found | alike if len(alike) > 1 or len(found) + len(alike) == len(inputs) else found
 
 
-def _check_no_ids(tables: list[Table], expected: Expected, picked: Sequence[int]) -> None:
+def _check_no_ids(tables: list[Table], lead: Table, expected: Expected, picked: Sequence[int]) -> None:
     """Refuse a column that looks like ids under another name, unless the rows are in its order anyway."""
     before, total = 0, expected.id_stop or sum(map(len, tables))
+    if len(lead) == sum(map(len, tables)) and max(map(len, tables)) < columns.FEWEST_ROWS:
+        tables = [lead]
     for table in tables:
         taken = {*picked, *_echoes(table, expected.inputs, picked).values()}
         for column in (column for column in range(table.width) if column not in taken and table.width > 1):
@@ -115,26 +119,36 @@ def _check_no_ids(tables: list[Table], expected: Expected, picked: Sequence[int]
         before += len(table)
 
 
-def _default_columns(table: Table, at: int | None, expected: Expected, console: Console) -> list[int]:
+def _unnamed_echoes(
+    table: Table, taken: Sequence[int | None], ids: Array | None, expected: Expected
+) -> dict[int, int]:
+    """Return the columns that hold the inputs under no names or other ones, known by their values."""
+    k = len(expected.inputs)
+    left = [column for column in range(table.width) if column not in taken]
+    if len(left) < k or k == 1:  # with one input, an output cannot be told from it
+        return {}
+    left = [c for c in left if not _labels_rows(table, c) and columns.plain_values(table, c) is not None]
+    for block in (left[:k], left[-k:]) if len(left) >= k else ():
+        if expected.are_inputs(table.numbers(block), ids):
+            return dict(enumerate(block))
+    return {}
+
+
+def _labels_rows(table: Table, column: int) -> bool:
+    return columns.is_bookkeeping(table, column) or columns.first_count(table, column) is not None
+
+
+def _default_columns(
+    table: Table, at: int | None, echoed: set[int], expected: Expected, console: Console
+) -> list[int]:
     """Return the columns that can only be outputs, and say which are passed over."""
-    echoed = set(_echoes(table, expected.inputs, [at]).values())
     left = [column for column in range(table.width) if column != at and column not in echoed]
     skipped = {"as inputs": sorted(echoed)}
     if len(left) > 1 or (left and echoed):
         skipped["as text"] = [column for column in left if table.is_text(column)]
-        skipped["as row numbers"] = [
-            column
-            for column in left
-            if columns.is_index(table, column) or columns.first_count(table, column) is not None
-        ]
+        numeric = (column for column in left if column not in skipped["as text"])
+        skipped["as row numbers"] = [column for column in numeric if _labels_rows(table, column)]
         left = [column for column in left if not any(column in some for some in skipped.values())]
-    k = len(expected.inputs)
-    if not echoed and len(left) >= k > 1:  # with one input, an output cannot be told from it
-        ids = None if at is None else columns.ids_in(table, at)
-        for block in left[:k], left[-k:]:
-            if expected.are_inputs(table.numbers(block), ids):
-                skipped["as inputs"], left = block, [column for column in left if column not in block]
-                break
     if not left:
         held = "the inputs but no outputs" if skipped["as inputs"] else "no column of outputs"
         raise ValueError(f"{table.source} holds {held}. Add the outputs, or name their column with -c.")
@@ -160,14 +174,30 @@ def _same_columns(table: Table, model: Table, picked: list[int]) -> list[int]:
     return [own for own in found if own is not None]
 
 
-def _in_order(table: Table, tables: list[Table], blank_rows: str | None, expected: Expected) -> Table:
-    others = sum(map(len, tables)) - len(table)
-    return table.in_order(blank_rows, lambda rows: expected.complete(others + rows))
+def _by_position(
+    tables: list[Table], args: argparse.Namespace, expected: Expected, console: Console
+) -> list[Table]:
+    """Return files without ids in the order of their runs."""
+    if len({os.path.realpath(table.source) for table in tables}) < len(tables):
+        raise UsageError("-Y names a file twice, and without ids its rows would count as other runs.")
+    if args.id_column is None:
+        tables = [tables[at] for at in run_order([table.source for table in tables], console)]
+    total = sum(map(len, tables))
+
+    def in_order(table: Table) -> Table:
+        return table.in_order(args.blank_rows, lambda rows: expected.complete(total - len(table) + rows))
+
+    return list(map(in_order, tables))
+
+
+def _ids(tables: list[Table], id_columns: list[int | None]) -> Array | None:
+    ids = [columns.ids_in(table, at) for table, at in zip(tables, id_columns, strict=True) if at is not None]
+    return np.concatenate(ids) if ids else None
 
 
 def read_outputs(args: argparse.Namespace, expected: Expected, console: Console) -> Outputs:
     """Read the files of -Y. Without ids, the rows are in the order of the files."""
-    tables = _named_alike(_with_rows(args, console))
+    tables = _named_alike(_with_rows(expanded(args.files), args, console))
     id_columns = [columns.id_column(table, args.id_column, expected.inputs) for table in tables]
     with_ids = [table.source for table, at in zip(tables, id_columns, strict=True) if at is not None]
     if 0 < len(with_ids) < len(tables):
@@ -176,34 +206,33 @@ def read_outputs(args: argparse.Namespace, expected: Expected, console: Console)
             f"{with_ids[0]} has an id column and {without} has none. Give ids to all or to none."
         )
     if not with_ids:
-        if len(set(args.files)) < len(args.files):
-            raise UsageError("-Y names a file twice, and without ids its rows would count as other runs.")
-        tables = [_in_order(table, tables, args.blank_rows, expected) for table in tables]
-    # Columns are judged by their values, which takes rows. Without ids, the first file's runs are known.
-    lead = max(range(len(tables)), key=lambda i: len(tables[i])) if with_ids else 0
-    picked = columns.chosen(tables[lead], args.column or ())
-    if id_columns[lead] in picked:
-        raise UsageError(
-            f"-c chooses the ids, {columns.shown(tables[lead], id_columns[lead] or 0)}. Name an output."
-        )
-    if echoed := sorted(set(picked) & set(_echoes(tables[lead], expected.inputs, []).values())):
-        console.warn(f"-c chooses what is named as an input: {listing(map(tables[lead].label, echoed))}.")
+        tables = _by_position(tables, args, expected, console)
+    # Columns are judged by their values, which takes more rows than the file of one run has.
+    first = max(range(len(tables)), key=lambda i: len(tables[i])) if with_ids else 0
+    form = tables[first].names, tables[first].width
+    alike = [table for table in tables if (table.names, table.width) == form]
+    lead, at = stacked(alike), id_columns[first]
+    picked = columns.chosen(lead, args.column or ())
+    if at in picked:
+        raise UsageError(f"-c chooses the ids, {columns.shown(lead, at or 0)}. Name an output.")
+    if echoed := sorted(set(picked) & set(_echoes(lead, expected.inputs, []).values())):
+        console.warn(f"-c chooses what is named as an input: {listing(map(lead.label, echoed))}.")
+    ids, named = _ids(tables, id_columns), _echoes(lead, expected.inputs, [at])
+    unnamed = {} if named else _unnamed_echoes(lead, [at, *picked], _ids(alike, [at] * len(alike)), expected)
     if not with_ids and args.id_column is None:
-        _check_no_ids(tables, expected, picked)
-    picked = picked or _default_columns(tables[lead], id_columns[lead], expected, console)
-    each = [_same_columns(table, tables[lead], picked) for table in tables]
-    names = tuple(map(tables[lead].label, picked))
+        _check_no_ids(tables, lead, expected, [*picked, *unnamed.values()])
+    picked = picked or _default_columns(lead, at, set((named | unnamed).values()), expected, console)
+    each = [_same_columns(table, lead, picked) for table in tables]
+    names = tuple(map(lead.label, picked))
     if len(names) > 1:
         console.note(f"The outputs are {listing(f'{i}: {name}' for i, name in enumerate(names))}.")
     parts = list(zip(tables, each, id_columns, strict=True))
-    ids = [columns.ids_in(table, at) for table, _, at in parts if at is not None]
-    return Outputs(
-        np.concatenate([table.numbers(own) for table, own, _ in parts]),
-        names,
-        np.concatenate(ids) if ids else None,
-        tables,
-        [_echoes(table, expected.inputs, [at, *own]) for table, own, at in parts],
-    )
+    y = np.concatenate([table.numbers(own) for table, own, _ in parts])
+    echoes = [
+        _echoes(table, expected.inputs, [at, *own]) or (unnamed if (table.names, table.width) == form else {})
+        for table, own, at in parts
+    ]
+    return Outputs(without_codes(y, names, args.failure_code, console), names, ids, tables, echoes)
 
 
 def latest_rows(found: Outputs, ids: Array, console: Console) -> Array:

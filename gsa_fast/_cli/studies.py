@@ -13,6 +13,7 @@ from gsa_fast._base.ranges import stretches
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
+from gsa_fast._cli.order import MOST_VALUES, check_order
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.base import Study
@@ -21,6 +22,7 @@ from gsa_fast._engine.study.kinds import RoundStudy
 from gsa_fast._problem.problem import structure
 
 _CHECKED_VALUES = 2**20  # of inputs, to compare at a time
+_SORTED_VALUES = 2**22
 _JUDGED_ROWS = 64
 _LISTED_IDS = 2**22
 _LISTED_RANGES = 20
@@ -75,21 +77,43 @@ def _in_round(study: Study, ids: Array) -> Array:
     return study._ledger.knows(ids) & (ids >= study._ledger.first_id)
 
 
+def _has_points(study: Study) -> bool:
+    return all(item.family != "custom" or item.quantile for item in structure(study.problem).marginals)
+
+
+def _repeats(written: Array, exact: Array) -> bool:
+    return all(
+        not columns.differ(mine, theirs).any()
+        and 2 * len(set(mine[:_JUDGED_ROWS])) > len(set(theirs[:_JUDGED_ROWS]))
+        for mine, theirs in zip(written.T, exact.T, strict=True)
+    )
+
+
 def _are_inputs(study: Study, values: Array, ids: Array | None) -> bool:
     if ids is None:
-        ids = study._pending_ids(min(len(values), _JUDGED_ROWS))
+        ids = study._pending_ids(len(values))
     else:
         current = ids >= study._ledger.first_id
-        values, ids = values[current], ids[current][:_JUDGED_ROWS]
-    if not len(ids) or not _in_round(study, ids).all() or not np.isfinite(values[: len(ids)]).all():
+        values, ids = values[current], ids[current]
+    values, head = values[: len(ids)], slice(_JUDGED_ROWS)
+    if not len(ids) or not _in_round(study, ids).all() or not _has_points(study):
         return False
-    if any(item.family == "custom" and item.quantile is None for item in structure(study.problem).marginals):
+    if np.isfinite(values[head]).all() and _repeats(values[head], _points(study, ids[head])):
+        return True
+    # In another order, each column still has the values of its input.
+    if values.size > _SORTED_VALUES or not np.isfinite(values).all():
         return False
-    pairs = zip(values[: len(ids)].T, _points(study, ids).T, strict=True)
-    return all(
-        not columns.differ(written, exact).any() and 2 * len(set(written)) > len(set(exact))
-        for written, exact in pairs
+    written, exact = np.sort(values, axis=0), np.sort(_points(study, ids), axis=0)
+    spread = np.linspace(0, len(ids) - 1, min(len(ids), _JUDGED_ROWS)).astype(int)
+    if not _repeats(written[spread], exact[spread]):
+        return False
+    # So has an output that is spread as an input is, but its rows are not points.
+    points = _points(study, ids)
+    near = (
+        ~columns.differ(np.broadcast_to(row, points.shape), points)
+        for row in values[spread[:: _JUDGED_ROWS // 8]]
     )
+    return all(same.all(axis=1).any() for same in near)
 
 
 def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
@@ -125,7 +149,7 @@ def _ids_by_position(study: Study, found: Outputs, console: Console) -> Array:
             "If any row before the last is missing, the indices are wrong."
         )
     if len(found.tables) > 1:
-        console.note(f"Without ids, the files are joined in the order given: {found.counts()} rows.")
+        console.note(f"Without ids, the files are joined in this order: {found.counts()} rows.")
     ledger, marks = study._ledger, digests(found.y)
     known, before = ledger.recent.look_up(np.arange(max(0, ledger.first_id - rows), ledger.first_id))
     if (
@@ -170,8 +194,11 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
     counted_from_one = np.array_equal(ids[rows], np.arange(1, len(rows) + 1)) and len(rows) > 0
     if counted_from_one:
         console.warn("The ids run from 1, but the study's run from 0. If they are row numbers, subtract 1.")
-    elif found.ids is None and not ledger.n:
-        _doubt_order(study, found.y, console)
+    elif found.ids is None and study._METHOD == "sobol":
+        if not ledger.n:
+            _doubt_order(study, found.y, console)
+    elif found.ids is None and args.id_column is None and not any(found.echoes) and _has_points(study):
+        check_order(_points(study, ids[: max(1, MOST_VALUES // len(names))]), found.y, int(ids[0]), console)
     # Files of earlier rounds may be given again. Their runs are compared as far as the study remembers them.
     good = np.asarray(np.isfinite(found.y[rows]).all(axis=1))
     wanted = (ids[rows] >= ledger.first_id) | (good & ledger.recent.look_up(ids[rows])[0])
@@ -182,8 +209,8 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
         row = rows[good.argmin()]
         failure = Failure(int(ids[row]), _points(study, ids[[row]])[0], found.y[row], 0, 0)
         advice = ledger.plan.needs_all or "To leave out the blocks with failed runs, give --on-failure drop."
-        if np.isfinite(found.y).any() and not good.any():
-            advice = "If a column is not an output, choose the others with -c."
+        if not good.any() and (len(rows) == waiting or np.isfinite(found.y).any()):
+            advice = "If a column is not an output, choose the right ones with -c."
         raise gsa.FailedRunError(
             f"{found.place(row)}: {np.count_nonzero(~good):,} of {len(rows):,} runs failed. The first is "
             f"{failure.place(names)}, which {failure.cause()}. To make them again, write their points with "

@@ -11,6 +11,7 @@ from typing import Any
 
 from gsa_fast._base.errors import suggestion
 from gsa_fast._problem.marginals import Choice, Marginal, _scipy_family, marginal
+from gsa_fast._tables.cells import is_numeral
 
 _SCIPY = "scipy.stats."
 
@@ -149,11 +150,17 @@ def family_named(word: str) -> str | None:
     return _SPELLINGS.get("".join(filter(str.isalnum, word.lower())))
 
 
+def switch_advice(value: Any) -> str:
+    """Return the advice for a truth value in a number's place, and nothing for any other value."""
+    advice = " For a switch, use Choice([0, 1]), or in a file give 0 and 1 as 'values'."
+    return advice * (str(value).lower() in ("true", "false"))
+
+
 def number(what: str, value: Any, finite: bool = True) -> float:
     """Return a parameter as a float."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
-        quotes = " Write numbers without quotes." * isinstance(value, str)
-        raise ValueError(f"{what} must be a number, not {value!r:.60}.{quotes}")
+        quotes = " Write numbers without quotes." * is_numeral(value)
+        raise ValueError(f"{what} must be a number, not {value!r:.60}.{quotes or switch_advice(value)}")
     try:
         result = float(value)
     except OverflowError:

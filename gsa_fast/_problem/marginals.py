@@ -1,17 +1,22 @@
 """The distribution of one input, in the form that kernels and study files need."""
 
+import copy
+import enum
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, real_array
+from gsa_fast._tables.cells import is_numeral
 
 # The quantiles by which a study file recognises a distribution that it cannot name.
 _PROBES = np.array([1e-4, *np.linspace(0.0131, 0.9871, 29), 1 - 1e-4])
+_SETTINGS = ("a", "b", "xtol", "inc", "shapes")  # of a SciPy family, from its constructor
 _FORMS = "a (low, high) pair, a number, a Choice or a distribution with .ppf or .icdf"
 
 
@@ -35,7 +40,9 @@ class Choice:
         try:
             options = real_array("Choice values", values)
         except TypeError as error:
-            raise TypeError(f"{error} For labels, use Choice(range(len(labels))).") from None
+            listed = isinstance(values, Sequence | np.ndarray)
+            fix = "For labels, use Choice(range(len(labels)))." if listed else "Give them as a list."
+            raise TypeError(f"{error} {fix}") from None
         if options.ndim != 1 or not options.size or not np.isfinite(options).all():
             raise ValueError(f"Choice values must be a list of one or more finite numbers, not {values!r}.")
         shares = None if weights is None else real_array("Choice weights", weights)
@@ -68,9 +75,19 @@ class Marginal:
 
     def matches(self, other: "Marginal") -> bool:
         """Compare, allowing a custom quantile function the rounding of another library version."""
-        if self.family == other.family == "custom":
-            return bool(np.allclose(self.parameters, other.parameters, rtol=1e-9, atol=0))
+        pair = self, other
+        # A study file may hold by name what is now known by its quantiles, as it has settings of its own.
+        if "custom" in (self.family, other.family) and all(
+            item.family == "custom" or item.scipy_family() is not None for item in pair
+        ):
+            mine, theirs = (item._probed() for item in pair)
+            return bool(np.allclose(mine, theirs, rtol=1e-9, atol=0))
         return self == other
+
+    def _probed(self) -> Any:
+        if self.family == "custom":
+            return self.parameters
+        return self.quantile(_PROBES) if self.quantile else self.scipy_family().ppf(_PROBES, *self.parameters)
 
     @property
     def identity(self) -> int:
@@ -129,8 +146,23 @@ def _choice(choice: Choice) -> Marginal:
     return Marginal("fixed", values[:1]) if len(set(values)) == 1 else Marginal("choice", values + weights)
 
 
+def _is_altered(spec: Any, known: Any) -> bool:
+    """Whether a frozen distribution has more to it than its family's name and its parameters."""
+    kind = type(known)
+    overrides = ((key, value) for key, value in vars(spec.dist).items() if not key.startswith("__"))
+    return (
+        "ppf" in vars(spec)
+        or any(hasattr(kind, key) and not _same(getattr(kind, key), value) for key, value in overrides)
+        or not all(_same(getattr(spec.dist, key, None), getattr(known, key, None)) for key in _SETTINGS)
+    )
+
+
+def _same(one: Any, other: Any) -> bool:
+    return one is other or bool(np.array_equal(one, other))
+
+
 def _frozen(name: str, spec: Any) -> Marginal | None:
-    """Name a frozen SciPy distribution, if it is one of SciPy's own."""
+    """Name a frozen SciPy distribution, if it is one of SciPy's own and as SciPy made it."""
     family = f"scipy.stats.{getattr(spec.dist, 'name', '')}"
     known = _scipy_family(family)
     if type(known) is not type(spec.dist):
@@ -143,6 +175,10 @@ def _frozen(name: str, spec: Any) -> Marginal | None:
     if np.isnan(known.support(*parameters)).any() or not math.isfinite(given["loc"] + given["scale"]):
         stated = ", ".join(f"{key}={given[key]}" for key in order)
         raise ValueError(f"Input {name!r}: {known.name}({stated}) is not valid. Check its parameters.")
+    if _is_altered(spec, known):
+        return None
+    if hasattr(known, "parameterization"):  # what is set on SciPy's shared object must not reach this one
+        return Marginal(family, parameters, copy.deepcopy(spec).ppf)
     if known.name == "uniform":
         return _uniform(name, parameters[0], parameters[0] + parameters[1])
     return Marginal(family, parameters)
@@ -180,6 +216,22 @@ def _distribution(name: str, spec: Any) -> Marginal:
     return Marginal("custom", tuple(probed.tolist()), quantile)
 
 
+def _check_no_options(name: str, spec: Any) -> None:
+    """Refuse as bounds what can only be the values themselves, as all between them would be sampled."""
+    items = list(islice(spec, 2)) if np.iterable(spec) else []
+    if isinstance(spec, range) or any(isinstance(item, bool | np.bool_) for item in items):
+        fix = f"Choice({spec!r:.60})"
+    elif any(
+        isinstance(item, enum.Enum) or (isinstance(item, str) and not is_numeral(item)) for item in items
+    ):
+        fix = "Choice(range(len(labels))), and look the label up in the model"
+    else:
+        return
+    raise TypeError(
+        f"Input {name!r}: bounds must be real numbers, not {spec!r:.60}. For a set of values, use {fix}."
+    )
+
+
 def marginal(name: str, spec: Any) -> Marginal:
     """Interpret what the user gave for one input."""
     if isinstance(spec, Marginal):
@@ -193,6 +245,7 @@ def marginal(name: str, spec: Any) -> Marginal:
     if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
         return _distribution(name, spec)
     if isinstance(spec, Sequence | np.ndarray) and not isinstance(spec, str | bytes):
+        _check_no_options(name, spec)
         bounds = real_array(f"The bounds of input {name!r}", spec)
         if bounds.shape != (2,):
             raise ValueError(

@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from gsa_fast._base.errors import suggestion
+from gsa_fast._base.errors import suggestion, warn
 from gsa_fast._problem.distributions import named_marginal
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.salib import Parsed, parse_salib
 from gsa_fast._problem.sheets import key_of, problem_from_text, problem_from_workbook
 from gsa_fast._tables.cells import composed
+from gsa_fast._tables.codepages import guess_notes
 from gsa_fast._tables.text import Path, Source, chunks, opened
 
 VERSION = 1
@@ -116,7 +117,8 @@ def _document(syntax: str, text: str) -> Any:
         reason = str(error)[: place.start() if place else None]
         line = int(place[1]) if place and place[1] else text.count("\n")
     shown = text.split("\n")[line - 1].strip()
-    strict = " JSON allows no comments, and no comma before a closing bracket." * (syntax == "JSON")
+    lax = syntax == "JSON" and bool(re.search(r"//|/\*|#", shown) or re.search(r",\s*[\]}]", text))
+    strict = " JSON allows no comments, and no comma before a closing bracket." * lax
     raise ValueError(f"Line {line} is not valid {syntax} ({reason}): {shown!r:.80}.{strict}")
 
 
@@ -142,4 +144,7 @@ def read_problem(path: Path, encoding: str | None, make: Callable[..., _T]) -> _
         else:
             parsed = problem_from_text(source.name, text)
     with _naming(source.name):
-        return make(*parsed)
+        problem = make(*parsed)
+    for note in guess_notes(source.name, source.guess, [*parsed[0], *(parsed[1] or ())]):
+        warn(note)
+    return problem

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any, TypeAlias
 
 from gsa_fast._base.errors import listing, suggestion, warn
-from gsa_fast._problem.distributions import named_marginal
+from gsa_fast._problem.distributions import family_named, named_marginal
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._tables.cells import folded
 
@@ -31,19 +31,40 @@ def _as_list(what: str, value: Any) -> list[Any]:
     return value.to_numpy().tolist() if hasattr(value, "to_numpy") else list(value)
 
 
+def _meant_as(key: str, word: str, value: Any) -> bool:
+    """Whether a key that SALib passes over is a misspelling of `key`, by its letters and by what it holds."""
+    if key in ("names", "bounds"):
+        return bool(get_close_matches(word, [key], cutoff=0.7)) or (key == "bounds" and "bound" in word)
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        return False
+    if key == "dists" and "dist" in word and any(family_named(str(item)) for item in value):
+        return True
+    return bool(get_close_matches(word, [key], cutoff=0.72))
+
+
 def _check_keys(mapping: Mapping[str, Any]) -> None:
-    """Refuse a key that looks like a misspelling of an absent one. SALib would pass over it."""
-    absent = [key for key in _KEYS[:5] if mapping.get(key) is None]
+    """Refuse a misspelling of an absent key, and pass over the user's own keys."""
+    absent = [key for key in _KEYS[1:5] if mapping.get(key) is None]
     unknown = [key for key in mapping if key not in _KEYS]
     for key in unknown:
-        word = str(key).lower()
-        if near := [k for k in absent if k[:4] in word] or get_close_matches(word, absent, n=1, cutoff=0.7):
-            raise ValueError(f"The SALib problem has an unknown key {key!r}. Did you mean {near[0]!r}?")
-    for key in ("names", "bounds"):
-        if key in absent:
-            raise ValueError(f"The SALib problem has no {key!r}. Its keys are: {listing(mapping)}.")
+        for near in (known for known in absent if _meant_as(known, str(key).lower(), mapping[key])):
+            raise ValueError(f"The SALib problem has an unknown key {key!r}. Did you mean {near!r}?")
+    if "bounds" in absent:
+        raise ValueError(f"The SALib problem has no 'bounds'. Its keys are: {listing(mapping)}.")
     if unknown:
         warn(f"These keys of the SALib problem have no effect: {listing(map(repr, unknown))}.")
+
+
+def _unpadded(name: str, word: str, values: list[Any]) -> list[Any]:
+    """Leave out what fills an entry of ``bounds`` up to the length of the others."""
+    while values and (values[-1] is None or values[-1] != values[-1]) and len(values) > 2:
+        values = values[:-1]
+    most = max(map(len, MEANINGS[word]))
+    if any(values[most:]):
+        if len(MEANINGS[word]) > 1:  # SALib refuses these too
+            return values
+        warn(f"Input {name!r}: as in SALib, {word} uses only the first {most} numbers of {values!r:.60}.")
+    return values[:most]
 
 
 def salib_marginal(name: str, distribution: Any, entry: Any) -> Marginal:
@@ -54,7 +75,7 @@ def salib_marginal(name: str, distribution: Any, entry: Any) -> Marginal:
             f"Input {name!r}: SALib has no distribution {distribution!r:.60}."
             f"{suggestion(distribution, MEANINGS)} It has {', '.join(MEANINGS)}."
         )
-    values = _as_list(f"The bounds of input {name!r}", entry)
+    values = _unpadded(name, word, _as_list(f"The bounds of input {name!r}", entry))
     for keys in MEANINGS[word]:
         if len(keys) == len(values):
             start = {"low": 0.0} if word == "triang" else {}
@@ -81,12 +102,19 @@ def parse_salib(mapping: Mapping[str, Any]) -> Parsed:
     if not isinstance(mapping, Mapping):
         raise TypeError(f"A SALib problem is a dict with 'names' and 'bounds', not {mapping!r:.60}.")
     _check_keys(mapping)
-    lists = {key: _as_list(repr(key), mapping[key]) for key in _KEYS[1:5] if mapping.get(key) is not None}
-    names = [str(name) for name in lists["names"]]
+    stated = {key: mapping.get(key) for key in _KEYS[1:5]}
+    if isinstance(stated["groups"], str | int) and not stated["groups"]:
+        stated["groups"] = None
+    lists = {key: _as_list(repr(key), value) for key, value in stated.items() if value is not None}
+    names = [str(name) for name in lists.get("names", (f"x{i + 1}" for i in range(len(lists["bounds"]))))]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"The SALib problem has more than one input named {repeated[0]!r}.")
     if mapping.get("num_vars") is not None and mapping["num_vars"] != len(names):
-        raise ValueError(f"'num_vars' is {mapping['num_vars']!r}, not the number of names, {len(names)}.")
+        counted = "names" if "names" in lists else "bounds"
+        raise ValueError(f"'num_vars' is {mapping['num_vars']!r}, not the number of {counted}, {len(names)}.")
+    if len(lists["bounds"]) == 1 < len(names) and "dists" not in lists:
+        warn(f"'bounds' has one entry, so as in SALib all {len(names)} inputs have these bounds.")
+        lists["bounds"] *= len(names)
     lists["groups"] = lists.get("groups") or names
     lists.setdefault("dists", ["unif"] * len(names))
     for key, items in lists.items():
@@ -94,11 +122,9 @@ def parse_salib(mapping: Mapping[str, Any]) -> Parsed:
             raise ValueError(f"{key!r} needs an entry for each of {len(names)} names, not {len(items)}.")
     # None, and the NaN of an empty cell in pandas, leave an input on its own.
     pairs = zip(names, lists["groups"], strict=True)
-    labels = [name if label is None or label != label else str(label) for name, label in pairs]
+    labels = [name if label is None or label != label else str(label) or "unnamed" for name, label in pairs]
     if len(names) > 1 and len(set(labels)) == 1:
-        raise ValueError(
-            f"Every input is in the one group {labels[0]!r}, which would explain everything. "
-            "Remove the groups, or give two or more."
-        )
+        warn(f"Every input is in the one group {labels[0]!r}, so as in SALib's sample each is a factor.")
+        labels = names
     entries = zip(names, lists["dists"], lists["bounds"], strict=True)
     return {name: salib_marginal(name, *rest) for name, *rest in entries}, groups_from_labels(names, labels)

@@ -2,18 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from gsa_fast._problem.distributions import LISTS, PARAMETERS, family_named, named_marginal
+import numpy as np
+
+from gsa_fast._base.errors import warn
+from gsa_fast._problem.distributions import LISTS, PARAMETERS, family_named, named_marginal, switch_advice
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.salib import MEANINGS, Parsed, groups_from_labels, salib_marginal
 from gsa_fast._tables.binary import read_sheet
-from gsa_fast._tables.cells import as_number, decimal_sign, folded, kind_of, unmarked
+from gsa_fast._tables.cells import as_number, decimal_sign, folded, kind_of, means_total, unmarked
+from gsa_fast._tables.formulas import Formula
 from gsa_fast._tables.options import TableOptions
 from gsa_fast._tables.records import DELIMITERS, Record, sample, split
 from gsa_fast._tables.text import Chunk, Source, fault
@@ -34,6 +38,7 @@ _OTHER_SPELLINGS = {
     "unit": ("units",),
 }
 _KEY_OF = {spelling: key for key, spellings in _OTHER_SPELLINGS.items() for spelling in spellings}
+_EVERYDAY_WORDS = ("location", "mode", "shape", "scale")  # parameters, or else columns of remarks
 _NO_GROUP = ("", "NA", "-")
 _FORMS = (
     "A table needs a header such as 'name, low, high'. "
@@ -49,7 +54,9 @@ def key_of(word: str) -> str:
 def _header(records: Iterable[Record]) -> Record | None:
     """Return the first row that has a column of names and a column about distributions."""
     for record, below in pairwise([*sample(records), Record(0, [""])]):
-        keys = list(map(key_of, record.cells))
+        words, keys = list(map(folded, record.cells)), list(map(key_of, record.cells))
+        if "name" in words:  # so "variable" or "factor" is a column of the user's own
+            keys = [word if key == "name" else key for word, key in zip(words, keys, strict=True)]
         remark = record.is_comment and not (keys[0] == "#" and below.cells[0].isdigit())
         if "name" in keys and not remark and not set(keys).isdisjoint({"distribution", *PARAMETERS}):
             return Record(record.line, keys)
@@ -60,7 +67,8 @@ def _number(what: str, cell: str, decimal: str | None) -> float:
     value = as_number(cell, decimal)
     if value is None or math.isnan(value):
         unclear = " The file does not settle its decimal sign: write 1234.5, with a point and no grouping."
-        raise ValueError(f"{what} must be a number, not {cell!r:.40}.{unclear * (kind_of(cell) == 'number')}")
+        advice = unclear if kind_of(cell) == "number" else switch_advice(cell)
+        raise ValueError(f"{what} must be a number, not {cell!r:.40}.{advice}")
     return value
 
 
@@ -76,8 +84,8 @@ def _check_uniform(keys: list[str], cells: list[str]) -> None:
         # Beta and gamma may be symbols, and as distributions they need more than bounds.
         if key not in _COLUMNS and family_named(cell) not in (None, "uniform", "beta", "gamma"):
             raise ValueError(
-                f"column {key!r} holds {cell!r}. If it states distributions, name it 'distribution'. "
-                "If not, add a column of that name, which may be empty."
+                f"column {key.removeprefix('own ')!r} holds {cell!r}. If it states distributions, name it "
+                "'distribution'. If not, add a column of that name, which may be empty."
             )
 
 
@@ -120,28 +128,88 @@ def _salib_row(decimal: str | None, cells: list[str]) -> Row:
     return name, group, salib_marginal(name, distribution or "unif", bounds)
 
 
-def _check_columns(name: str, header: Record) -> None:
-    """Refuse repeated columns and misspelt ones. Any other column is the user's own."""
-    absent = [key for key in _COLUMNS if key not in header.cells]
-    for key in dict.fromkeys(header.cells):
-        if key in _COLUMNS and header.cells.count(key) > 1:
+def _without_remarks(keys: list[str], rows: list[Record]) -> list[str]:
+    """Rename a column such as "location" if it holds words, as it is then the user's own."""
+
+    def holds_words(column: int) -> bool:
+        cells = [row.cells[column] for row in rows if column < len(row.cells)]
+        return any(cells) and not any(re.search(r"(?i)\d|\b(log|ln\b)", cell) for cell in cells)
+
+    return [f"own {key}" if key in _EVERYDAY_WORDS and holds_words(j) else key for j, key in enumerate(keys)]
+
+
+def _check_columns(name: str, header: Record, rows: list[Record], decimal: str | None) -> None:
+    """Refuse repeated columns, and a misspelling of one that the rows need. Any other is the user's own."""
+    keys = header.cells
+    for key in _COLUMNS:
+        if keys.count(key) > 1:
             raise fault(name, header.line, f"more than one column stands for {key!r}.")
-        if key not in _COLUMNS and (near := get_close_matches(key, absent, n=1, cutoff=0.8)):
-            raise fault(name, header.line, f"unknown column {key!r}. Did you mean {near[0]!r}?")
+    spellings = {
+        word: key_of(word) for word in (*_COLUMNS, *_KEY_OF) if key_of(word) in set(_COLUMNS) - set(keys)
+    }
+    own = (key for key in keys if key not in _COLUMNS)
+    near = {
+        key: spellings[word] for key in own for word in get_close_matches(key, spellings, n=1, cutoff=0.8)
+    }
+
+    def read(row: Record, mended: dict[str, str]) -> Row | None:
+        with suppress(ValueError):
+            return _named_row([mended.get(key, key) for key in keys], decimal, row.cells)
+        return None
+
+    # A row needs a column if it makes sense with that spelling mended, and then means something else.
+    for row in rows if near else ():
+        as_written, cells = read(row, {}), dict(zip(keys, row.cells, strict=False))
+        for key, meant in near.items():
+            states_family = meant == "distribution" and family_named(cells.get(key, "")) not in (
+                None,
+                "uniform",
+            )
+            mended = read(row, {key: meant}) or (None if as_written else read(row, near))
+            if states_family or (cells.get(key) and mended not in (None, as_written)):
+                raise fault(name, header.line, f"unknown column {key!r}. Did you mean {meant!r}?")
 
 
-def _problem(name: str, lines: Iterable[Record], with_decimal_commas: bool) -> Parsed:
+def _check_totals(name: str, rows: list[Record], at: int, numeric: list[int], decimal: str | None) -> None:
+    """Refuse a row that is named as a total and adds up those above it. The names are in column `at`."""
+
+    def value(row: Record, column: int) -> float:
+        found = as_number(row.cells[column], decimal) if column < len(row.cells) else None
+        return math.nan if found is None else found
+
+    for stop, row in enumerate(rows):
+        if stop and at < len(row.cells) and means_total(word := row.cells[at]):
+            stated = {j: value(row, j) for j in numeric if not math.isnan(value(row, j))}
+            sums = {j: np.nansum([value(above, j) for above in rows[:stop]]) for j in stated}
+            if all(math.isclose(stated[j], sums[j], rel_tol=0.005) for j in stated):
+                fix = "Delete that row or, if it is an input, rename it."
+                raise fault(name, row.line, f"{word!r} marks a row of totals. {fix}")
+            if row is rows[-1]:
+                warn(f"{name}, line {row.line}: {word!r} is read as an input. If it is a total, delete it.")
+
+
+def _problem(
+    name: str, lines: Iterable[Record], with_decimal_commas: bool, formulas: Sequence[Formula] = ()
+) -> Parsed:
     records = [record for record in lines if any(cell.strip('"') for cell in record.cells)]
     header = _header(records)
     rows = [r for r in records if not r.is_comment and (not header or r.line > header.line)]
     if not rows:
         raise ValueError(f"{name} has no inputs. {_FORMS}")
+    if header:
+        header = Record(header.line, _without_remarks(header.cells, rows))
+    used = {row.line for row in rows}
+    for formula in formulas:
+        key = header.cells[formula.column] if header else "name"
+        if (formula.line in used and key in _COLUMNS) or (header and formula.line == header.line):
+            raise formula.refusal(name)
     numeric = [j for j, key in enumerate(header.cells) if key in PARAMETERS] if header else [1, 2]
     cells = (item for row in rows for j in numeric if j < len(row.cells) for item in _items(row.cells[j]))
     decimal = decimal_sign(cells) if with_decimal_commas else None
     read: Callable[[list[str]], Row] = partial(_salib_row, decimal)
+    _check_totals(name, rows, header.cells.index("name") if header else 0, numeric, decimal)
     if header:
-        _check_columns(name, header)
+        _check_columns(name, header, rows, decimal)
         read = partial(_named_row, header.cells, decimal)
     inputs: dict[str, Marginal] = {}
     labels = []
@@ -162,8 +230,8 @@ def _problem(name: str, lines: Iterable[Record], with_decimal_commas: bool) -> P
 def problem_from_workbook(source: Source) -> Parsed:
     """Read the sheet that has a problem's header."""
     advice = "Leave one sheet with a header such as 'name, low, high'."
-    records = read_sheet(source, TableOptions(), lambda rows: _header(rows) is not None, advice)
-    return _problem(source.name, records, with_decimal_commas=False)
+    records, formulas = read_sheet(source, TableOptions(), lambda rows: _header(rows) is not None, advice)
+    return _problem(source.name, records, with_decimal_commas=False, formulas=formulas)
 
 
 def problem_from_text(name: str, text: str) -> Parsed:

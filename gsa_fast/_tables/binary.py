@@ -4,16 +4,17 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any, BinaryIO
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gsa_fast._base.errors import listing, optional, suggestion
 from gsa_fast._tables.cells import composed, folded
+from gsa_fast._tables.formulas import Formula, awaits_calculation, has_formulas, uncalculated
 from gsa_fast._tables.options import TableOptions
 from gsa_fast._tables.records import Record
 from gsa_fast._tables.table import Table
-from gsa_fast._tables.text import Source, fault
+from gsa_fast._tables.text import Source
 
 MOST_UNPACKED_BYTES = 2**28
 MOST_WORKBOOK_CELLS = 2**23
@@ -53,18 +54,22 @@ def read_npy(source: Source) -> Table:
     return Table(source.name, names, np.arange(1, len(data) + 1), values.reshape(len(data), -1))
 
 
-def _check_archive(name: str, stream: BinaryIO) -> None:
-    with zipfile.ZipFile(stream) as archive:
-        if "[Content_Types].xml" not in archive.namelist():
-            raise _RefusalError(
-                f"{name} is a zip archive but no .xlsx workbook. Save it as .xlsx, CSV or .npy."
-            )
-        # zipfile stops at the size that an entry declares, so the declared sizes can be trusted.
-        if (size := sum(entry.file_size for entry in archive.infolist())) > MOST_UNPACKED_BYTES:
-            raise _RefusalError(
-                f"{name} unpacks to {size:,} bytes, and a workbook may have {MOST_UNPACKED_BYTES:,}. "
-                "Save the table as CSV."
-            )
+def _check_archive(name: str, archive: zipfile.ZipFile) -> None:
+    if "[Content_Types].xml" not in archive.namelist():
+        raise _RefusalError(f"{name} is a zip archive but no .xlsx workbook. Save it as .xlsx, CSV or .npy.")
+    # zipfile stops at the size that an entry declares, so the declared sizes can be trusted.
+    if (size := sum(entry.file_size for entry in archive.infolist())) > MOST_UNPACKED_BYTES:
+        raise _RefusalError(
+            f"{name} unpacks to {size:,} bytes, and a workbook may have {MOST_UNPACKED_BYTES:,}. "
+            "Save the table as CSV."
+        )
+
+
+class Sheet(NamedTuple):
+    """The rows of a sheet, and its uncalculated formulas. These read as 0: refuse any that is used."""
+
+    records: list[Record]
+    formulas: list[Formula]
 
 
 class _Workbook:
@@ -97,28 +102,41 @@ class _Workbook:
             records.append(Record(line, [self.text(cell.value) for cell in row]))
             stored = (cell for cell in row if cell.value is None and hasattr(cell, "row"))
             valueless.update((line, cell.column - 1) for cell in stored if cell.data_type == "n")
+        return records
+
+    def trimmed(self, records: list[Record], formulas: list[Formula]) -> Sheet:
+        """Return the rows at one width, without the empty columns on either side."""
+        for formula in formulas:
+            records[formula.line - 1].cells[formula.column] = "0"
         used = {j for record in records for j, cell in enumerate(record.cells) if cell}
         first, stop = min(used, default=0), max(used, default=-1) + 1
         self.spend(sum(max(stop - len(record.cells), 0) for record in records))
-        return [Record(line, (cells + [""] * (stop - len(cells)))[first:stop]) for line, cells in records]
+        return Sheet(
+            [Record(line, (cells + [""] * (stop - len(cells)))[first:stop]) for line, cells in records],
+            [formula._replace(column=formula.column - first) for formula in formulas],
+        )
 
-    def check_formulas(self, sheet: Any) -> None:
-        """Refuse formulas that no spreadsheet has calculated, which would read as missing values."""
-        self.cells = 0
+    def formulas(self, sheet: Any, records: list[Record]) -> Iterator[Formula]:
+        """Yield the formulas of a sheet, each with its value in `records`: None, 0 or text."""
+        spent, self.cells = self.cells, 0
         for line, row in self.rows(sheet):
             for column, cell in enumerate(row):
-                if cell.data_type == "f" and (line, column) in self.valueless[sheet.title]:
-                    reason = "holds a formula with no value. Open the file in a spreadsheet and save it."
-                    raise _RefusalError(fault(self.name, line, f"cell {cell.coordinate} {reason}"))
+                if cell.data_type == "f":
+                    text = records[line - 1].cells[column]
+                    value = 0 if text in ("0", self.text(0.0), "False", "00:00:00") else text
+                    blank = (line, column) in self.valueless[sheet.title]
+                    yield Formula(line, column, cell.coordinate, None if blank else value)
+        self.cells = spent
 
 
 def read_sheet(
     source: Source, options: TableOptions, wanted: Callable[[list[Record]], bool], advice: str
-) -> list[Record]:
+) -> Sheet:
     """Return the rows of the named sheet, or else of the only visible one that is `wanted`."""
     name, stream = source.name, source.rewound()
-    with _readable(name, "an .xlsx workbook"):
-        _check_archive(name, stream)
+    with _readable(name, "an .xlsx workbook"), zipfile.ZipFile(stream) as archive:
+        _check_archive(name, archive)
+        computes, awaited = has_formulas(archive), awaits_calculation(archive)
     load = optional("openpyxl", "excel").load_workbook
     workbook = _Workbook(name, options.decimal)
     with _readable(name, "an .xlsx workbook"), closing(load(stream, read_only=True, data_only=True)) as book:
@@ -138,7 +156,10 @@ def read_sheet(
             f"{name}: the table could be on any of the sheets {listing(map(repr, found or titles))}. {advice}"
         )
     ((title, records),) = found.items()
-    if workbook.valueless[title]:
+    formulas: list[Formula] = []
+    if computes:
         with _readable(name, "an .xlsx workbook"), closing(load(stream, read_only=True)) as book:
-            workbook.check_formulas(book[title])
-    return records
+            formulas += workbook.formulas(book[title], records)
+    formulas = uncalculated(name, formulas, awaited)
+    with _readable(name, "an .xlsx workbook"):
+        return workbook.trimmed(records, formulas)

@@ -10,7 +10,9 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
-from gsa_fast._tables.cells import as_number, folded, kind_of, unmarked
+from gsa_fast._tables.cells import as_number, kind_of, means_total, unmarked
+from gsa_fast._tables.codepages import guess_notes
+from gsa_fast._tables.formulas import Formula
 from gsa_fast._tables.layout import Layout
 from gsa_fast._tables.records import LONE_EMPTY, Record, split
 from gsa_fast._tables.scan import Scan, scan
@@ -20,7 +22,6 @@ from gsa_fast._tables.text import Chunk, fault
 MOST_CELLS = 2**29
 MOST_UNWRITTEN_CELLS = 2**24  # those that blank and short rows stand for
 _FEWEST_ROWS = 8  # for which a column at once is faster than cell by cell
-_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _FAILURE = re.compile(
     r"(?i)\b(error|fail|abort|crash|fault|killed|time.?out|exception|traceback"
     r"|(di|con)verge|invalid|singular|no solution)"
@@ -48,6 +49,7 @@ class Body:
             lambda: (array("q"), array("q"), {})
         )
         self.repeats: list[int] = []
+        self.formulas: dict[int, Formula] = {}  # the first of each column that was never calculated
 
     def add_text(self, chunks: list[Chunk], delimiter: str) -> None:
         """Take whole lines of text, one by one."""
@@ -111,11 +113,12 @@ class Body:
         gave_up = bool(cells[-1]) and kind_of(cells[-1]) == "missing"
         if any(cells[self.width :]) or (len(cells) < self.needed and not gave_up):
             shown = listing((f"{cell!r:.30}" for cell in cells), 4)
+            fix = "Write nan for a missing value" if len(cells) < self.needed else "Remove what is extra"
             raise fault(
                 self.name,
                 line,
                 f"this row has {len(cells)} cell(s), {shown}, but the table has {self.needed} column(s). "
-                "Write nan for a missing value, or check --delimiter.",
+                f"{fix}, or check --delimiter.",
             )
         self._count_unwritten(line, max(self.width - len(cells), 0))
         return cells[: self.width] + [""] * (self.width - len(cells))
@@ -164,11 +167,11 @@ class Body:
         for rows, codes, labels in self.words.values():
             word = list(labels)[codes[-1]]
             last = rows[-1] == len(self.lines) - 1
-            if last and folded(word).rstrip(":") in _TOTALS and codes.count(codes[-1]) == 1:
+            if last and means_total(word) and codes.count(codes[-1]) == 1:
                 raise fault(self.name, self.lines[-1], f"{word!r} marks a row of totals. Delete that row.")
 
-    def table(self, guessed: bool) -> Table:
-        """Finish. `guessed` says that the header's line was not given."""
+    def table(self, guessed: bool, page: str | None = None) -> Table:
+        """Finish. `guessed` says that the header's line was not given, and `page` is a guessed code page."""
         self._refuse_totals()
         names = self.names + [""] * (self.width - len(self.names))
         kept = np.flatnonzero(self.filled | np.array(list(map(bool, names)), dtype=bool))
@@ -185,6 +188,7 @@ class Body:
             "as a repeated header": self.repeats,
         }
         notes = [f"{self.name}: skipped line {listing(at)} {why}." for why, at in skipped.items() if at]
+        notes += guess_notes(self.name, page, chain(names, *(text.labels for text in words.values())))
         heads = [*self.layout.above, *filter(None, [self.layout.header])] if guessed else []
         texts = ((record.line, " ".join(record.cells).strip()) for record in heads if not record.is_comment)
         return Table(
@@ -196,4 +200,5 @@ class Body:
             words,
             self.gaps,
             next(((line, text) for line, text in texts if _FAILURE.search(text)), None),
+            {column - first: formula for column, formula in self.formulas.items()},
         )

@@ -31,6 +31,10 @@ _BARE_EXPONENT = re.compile(r"(?P<digits>[-+]?\d?\.\d+)(?P<power>[-+][1-3]\d\d)"
 _INFINITY = re.compile(r"(?i)[-+]?(inf(inity)?|1\.#inf\d*)")
 # No number, infinity or missing value starts with one of these, so most labels are told at a glance.
 _WORD_STARTS = frozenset(string.ascii_letters) - set("EIiNnQqSs")
+_TOTALS = (
+    *("total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "gesamtergebnis", "somme"),
+    *("totale", "totaal", "suma", "итого", "合计", "总计", "合計", "總計", "합계"),
+)
 _MONTH = re.compile(r"(?i)(jan|feb|mar(ch)?|apr(il)?|may|june?|july?|aug|sept?|oct|nov|dec)[-/ ]?\d+")
 
 
@@ -66,6 +70,16 @@ def kind_of(cell: str) -> str:
     if value is None and (value := as_number(cell, ",")) is None:
         return "missing" if means_no_value(cell) else "text"
     return "missing" if math.isnan(value) else "number"
+
+
+def is_numeral(value: object) -> bool:
+    """Whether a value is text that spells a number."""
+    return isinstance(value, str) and kind_of(value.strip()) == "number"
+
+
+def means_total(word: str) -> bool:
+    """Whether a label is one that spreadsheets and people put on a row of totals."""
+    return folded(word).rstrip(": ") in _TOTALS
 
 
 def decimal_sign(cells: Iterable[str]) -> str | None:

@@ -69,9 +69,18 @@ def _has_numbers(records: list[Record]) -> bool:
 
 
 def _read_workbook(source: Source, options: TableOptions) -> Body:
-    records = read_sheet(source, options, _has_numbers, "Name one with --sheet.")
+    records, formulas = read_sheet(source, options, _has_numbers, "Name one with --sheet.")
     first = sample(record for record in records if record.line >= (options.header or 0))
-    body = Body(source.name, find_layout(source.name, first, options.header), options.decimal)
+    try:
+        layout = find_layout(source.name, first, options.header)
+    except ValueError:
+        for formula in formulas:  # its 0 may stand where a name belongs
+            raise formula.refusal(source.name) from None
+        raise
+    body = Body(source.name, layout, options.decimal)
+    for formula in formulas:
+        if formula.line >= (layout.header.line if layout.header else layout.start):
+            body.formulas.setdefault(formula.column, formula)
     body.add_records(records)
     return body
 
@@ -91,4 +100,4 @@ def read_table(path: Path, options: TableOptions | None = None) -> Table:
         if source.kind == "npy":
             return read_npy(source)
         body = _read_workbook(source, options) if source.kind == "xlsx" else _read_text(source, options)
-    return body.table(guessed=options.header is None)
+    return body.table(options.header is None, source.guess)

@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, one_of
 from gsa_fast._base.errors import listing, suggestion
 from gsa_fast._tables.cells import folded, kind_of, means_no_value
+from gsa_fast._tables.formulas import Formula
 from gsa_fast._tables.text import fault
 
 _QUANTITY = re.compile(r"\W{0,2}\d")
@@ -53,6 +54,7 @@ class Table:
     _words: dict[int, Words] = field(default_factory=dict)
     _gaps: Sequence[int] = ()  # the lines below the header that hold no row
     _doubt: tuple[int, str] | None = None  # a line above the rows that reads like a failed run
+    _formulas: dict[int, Formula] = field(default_factory=dict)  # by column, one that was never calculated
 
     def __len__(self) -> int:
         return len(self._values)
@@ -110,9 +112,20 @@ class Table:
             return True
         return len(quantities) <= _MOST_NUMBERED_LABELS and not any(map(_FRACTION.search, quantities))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether every cell is a number or missing."""
+        return not self._words and not self._formulas
+
+    def _refuse_formulas(self, columns: Any) -> None:
+        for column in self._formulas:
+            if column in np.ravel(columns):
+                raise self._formulas[column].refusal(self.source)
+
     def numbers(self, columns: int | Sequence[int] | None = None) -> Array:
         """Return one column, several, or by default all, with NaN for missing values. Text is refused."""
         chosen = np.arange(self.width) if columns is None else np.asarray(columns, dtype=int)
+        self._refuse_formulas(chosen)
         for column in sorted(self._words.keys() & set(chosen.ravel().tolist())):
             if (text := self._text(column)) is not None:
                 word = text.labels[text.codes[0]]
@@ -129,6 +142,7 @@ class Table:
 
         Labels that differ only in letter case or spacing are one category.
         """
+        self._refuse_formulas(column)
         values = self._values[:, column]
         present = ~np.isnan(values)
         codes = np.full(len(self), np.nan)
@@ -184,3 +198,23 @@ class Table:
                 "For a run, write nan in its place. Otherwise give the line of the names with --header.",
             )
         return table
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """Return the rows of tables with the same columns as one, by which to judge what the columns are."""
+    if len(tables) == 1:
+        return tables[0]
+    starts = np.cumsum([0, *map(len, tables)])
+    words = {}
+    for column in {column for table in tables for column in table._words}:
+        labels: dict[str, int] = {}
+        rows, codes = [], []
+        for start, table in zip(starts, tables, strict=False):
+            if (text := table._words.get(column)) is not None:
+                rows.append(text.rows + start)
+                codes.append(
+                    np.array([labels.setdefault(word, len(labels)) for word in text.labels])[text.codes]
+                )
+        words[column] = Words(np.concatenate(rows), np.concatenate(codes), list(labels))
+    lines, values = zip(*((table.lines, table._values) for table in tables), strict=True)
+    return Table(tables[0].source, tables[0].names, np.concatenate(lines), np.concatenate(values), (), words)

@@ -6,9 +6,12 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
+
+from gsa_fast._tables.codepages import STATE_IT, guess_page
 
 Path: TypeAlias = "str | os.PathLike[str]"
 
@@ -32,13 +35,15 @@ _UNREADABLE = {
 }
 
 
-class Source(NamedTuple):
+@dataclass
+class Source:
     """An open file, of which `head` has been read."""
 
     name: str
     kind: str  # "text", "npy" or "xlsx"
     head: bytes
     stream: BinaryIO
+    guess: str | None = None  # the code page, once `chunks` has had to guess one
 
     def rewound(self) -> BinaryIO:
         """Return the file from its start, even if it is a pipe."""
@@ -81,7 +86,8 @@ def opened(path: Path) -> Iterator[Source]:
         yield Source(name, kind, head, stream)
 
 
-def _encoding(head: bytes, stated: str | None) -> str:
+def _encoding(head: bytes, stated: str | None) -> str | None:
+    """Return the encoding that the file shows or the user states, if any."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -90,39 +96,48 @@ def _encoding(head: bytes, stated: str | None) -> str:
             "".encode(stated)
         except (LookupError, ValueError):
             raise ValueError(f"There is no encoding {stated!r}. Examples: cp1252, cp932, gbk.") from None
-        return stated
     for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return encoding
-    return "utf-8"
+    return stated
 
 
-def _undecodable(name: str, line: int, encoding: str, error: UnicodeError) -> ValueError:
-    example = ""
+def _undecodable(name: str, line: int, encoding: str, error: UnicodeError, mixed: bool) -> ValueError:
     if isinstance(error, UnicodeDecodeError):
         before = error.object[: error.start].decode(error.encoding, "replace")
         line += before.count("\n") + before.count("\r") - before.count("\r\n")
-        nearby = error.object[max(error.start - 12, 0) : error.start + 12].decode("cp1252", "replace")
-        example = f" In cp1252 (Western Windows) it reads {nearby!r}." * (encoding == "utf-8")
-    return fault(
-        name,
-        line,
-        f"the text is not in the encoding {encoding}.{example} Save the file as UTF-8, "
-        "or give its encoding, as in --encoding cp1252 (encoding='cp1252' in Python).",
-    )
+    fix = f"Save the file as UTF-8, or {STATE_IT}."
+    if mixed:
+        fix = (
+            f"The file is damaged, joins two encodings or is not text. If it is in one code page, {STATE_IT}."
+        )
+    return fault(name, line, f"the text is not in the encoding {encoding}. {fix}")
 
 
 def chunks(source: Source, encoding: str | None) -> Iterator[Chunk]:
-    """Decode a text file piece by piece. A piece does not end inside quotes, unless they never close."""
-    encoding = _encoding(source.head, encoding)
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
-    line, text, data = 1, "", source.head
+    """Decode a text file piece by piece. A piece does not end inside quotes, unless they never close.
+
+    Text with no known encoding is UTF-8 or, if its first letters beyond ASCII are not, in a guessed page.
+    """
+    known = _encoding(source.head, encoding)
+    decoder = codecs.getincrementaldecoder(known or "utf-8")()
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    line, text, data, undecided = 1, "", source.head, known is None
     while True:
         try:
-            # Files that were joined have byte-order marks in the middle too.
-            text += decoder.decode(data, final=not data).replace("\ufeff", "")
+            piece = decoder.decode(data, final=not data)
         except UnicodeError as error:
-            raise _undecodable(source.name, line + text.count("\n"), encoding, error) from None
+            if undecided and isinstance(error, UnicodeDecodeError):
+                data, undecided = error.object + source.stream.read(_READ), False
+                if page := guess_page(data):
+                    known = source.guess = page
+                    decoder = codecs.getincrementaldecoder(page)()
+                    continue
+            at = line + text.count("\n")
+            raise _undecodable(source.name, at, known or "utf-8", error, known is None) from None
+        undecided &= piece.isascii()
+        # Files that were joined have byte-order marks in the middle too.
+        text += newlines.decode(piece, final=not data).replace("\ufeff", "")
         if "\0" in text:
             at = line + text.count("\n", 0, text.index("\0"))
             raise fault(source.name, at, "there is a zero byte, so the file is damaged or is not text.")

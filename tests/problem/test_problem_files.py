@@ -100,8 +100,8 @@ def test_names_that_look_like_something_else(read):
 
 def test_a_code_page(read):
     content = "Größe 0 1\n".encode("cp1252")
-    with pytest.raises(ValueError, match=r"line 1.*encoding='cp1252'"):
-        read(content)
+    with pytest.warns(gsa.GsaWarning, match=r"reads 'Größe'.*encoding='cp1252'"):
+        assert read(content).names == ("Größe",)
     assert read(content, encoding="cp1252").names == ("Größe",)
 
 

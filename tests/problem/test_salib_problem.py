@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from SALib import ProblemSpec
+from SALib.sample import sobol
 from SALib.util import extract_group_names, scale_samples
 from scipy import stats
 
@@ -77,13 +78,14 @@ def test_factors_come_in_salibs_order_and_the_dict_is_untouched(labels):
         ({"Groups": ["g", "h"]}, "Did you mean 'groups'"),
         ({"bounds": None}, "no 'bounds'"),
         ({"bounds": [[8, 1], [0, 1]]}, r"'a'.*reversed. Use \(1, 8\)"),
-        ({"bounds": [[0, 1]]}, "each of 2 names, not 1"),
+        ({"bounds": [[0, 1]] * 3}, "each of 2 names, not 3"),
         ({"bounds": [[0, "1"], [0, 1]]}, "'a': high must be a number"),
         ({"bounds": [0, 1]}, "bounds of input 'a' must be a list"),
         ({"num_vars": 3}, "'num_vars' is 3"),
         ({"names": ["a", "a"]}, "more than one input named 'a'"),
         ({"names": "ab"}, "'names' must be a list"),
-        ({"groups": ["g", "g"]}, "the one group 'g'"),
+        ({"bounds": [[False, True], [0, 1]]}, "'a'.*Choice"),
+        ({"group": ["g", "h"]}, "Did you mean 'groups'"),
         ({"dists": ["unif", "normal"]}, "'b'.*Did you mean 'norm'"),
         ({"dists": ["unif", "truncnorm"]}, r"\[low, high, mean, sd\]"),
         ({"dists": ["unif", "triang"]}, "fraction of the width"),
@@ -104,3 +106,39 @@ def test_a_key_of_the_users_own_gets_a_warning():
 def test_groups_spelt_almost_alike_stay_apart_with_a_warning():
     with pytest.warns(gsa.GsaWarning, match="'soil' and 'Soil ' are two groups"):
         assert gsa.Problem.from_salib(BASE | {"groups": ["soil", "Soil "]}).factors == ("soil", "Soil ")
+
+
+def test_bounds_padded_with_zeros():
+    dists, short = ["unif", "norm", "truncnorm", "lognorm"], [[0, 1], [0, 2], [0, 3, 1, 2], [0, 1]]
+    spec = {"num_vars": 4, "names": list("abcd"), "dists": dists, "bounds": short}
+    padded = spec | {"bounds": np.array([[*entry, 0, 0][:4] for entry in short])}
+    np.testing.assert_array_equal(sobol.sample(padded, 4, seed=1), sobol.sample(spec, 4, seed=1))
+    assert gsa.Problem.from_salib(padded) == gsa.Problem.from_salib(spec)
+    assert gsa.Problem.from_salib(
+        spec | {"bounds": [[*entry, np.nan, None][:4] for entry in short]}
+    ) == gsa.Problem.from_salib(spec)
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        ({"groups": ["g", "g"]}, "the one group 'g'"),
+        ({"group_colors": ["red", "blue"]}, "no effect"),
+        ({"distance": [3, 4], "num_samples": 8, "dist_notes": "none"}, "no effect"),
+        ({"bounds": [[0, 1, 0.5], [2, 5, 3]]}, "only the first 2 numbers"),
+        ({"bounds": [[2, 5]]}, "all 2 inputs have these bounds"),
+    ],
+)
+def test_what_salib_samples_is_read_as_it_samples_it(change, warning):
+    with pytest.warns(gsa.GsaWarning, match=warning):
+        problem = gsa.Problem.from_salib(BASE | change)
+    x = sobol.sample(BASE | change, 256, calc_second_order=False, seed=1)
+    assert problem.factors == ("a", "b") and len(x) == 256 * 4
+    ends = zip(x.min(axis=0).round(), x.max(axis=0).round(), strict=True)
+    assert problem == gsa.Problem(dict(zip("ab", ends, strict=True)))
+
+
+def test_names_are_optional():
+    assert gsa.Problem.from_salib({"num_vars": 2, "bounds": [[0, 1]] * 2, "groups": ""}) == gsa.Problem.unit(
+        2
+    )

@@ -127,8 +127,6 @@ def test_headers_and_missing_values(read, content, names, values):
 @pytest.mark.parametrize(
     ("content", "message", "options", "values"),
     [
-        (CLEAN.encode("cp1252"), "line 1.*Größe.*--encoding cp1252", {"encoding": "cp1252"}, VALUES),
-        ("1\r\n2\r\n#表\r\n".encode("cp932"), "line 3.*--encoding", {"encoding": "cp932"}, [[1], [2]]),
         ("1,5\n2,25\n", "line 1.*--decimal ,", {"decimal": ","}, [[1.5], [2.25]]),
         ("1,5\n2,25\n", "line 1.*--delimiter ,", {"delimiter": ","}, [[1, 5], [2, 25]]),
         ("a;b\n1;1,234\n", "line 2.*'1,234'.*--decimal", {"decimal": ","}, [[1, 1.234]]),

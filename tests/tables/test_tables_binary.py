@@ -70,7 +70,7 @@ def test_a_decimal_comma_applies_to_text_cells_alone(workbook):
 
 def test_a_formula_without_a_value_is_not_a_failed_run(workbook):
     with pytest.raises(ValueError, match="cell B5 holds a formula with no value"):
-        read_table(workbook(runs=[*ROWS, [3, "=B2*2"]]))
+        read_table(workbook(runs=[*ROWS, [3, "=B2*2"]])).numbers()
 
 
 def test_a_wrong_stated_size_does_not_cut_the_table(workbook):

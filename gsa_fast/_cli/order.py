@@ -1,0 +1,78 @@
+"""Whether outputs without ids belong to the points that they are taken for, in a design of any kind.
+
+Outputs in the right order vary with their inputs. The measure of that is the largest correlation ratio
+between the ranks of an output and classes of one input, as a normal score.
+"""
+
+import math
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._cli.console import Console
+
+MOST_VALUES = 2**20  # of the points that are looked at
+_MOST_FILES = 2**18
+_CLASSES = 6
+_MOST_OUTPUTS = 3
+_FEWEST_ROWS = 24
+_ROWS_PER_INPUT = 50  # with these, even equal inputs each show their effect
+
+
+def unit_ranks(values: Array) -> Array:
+    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[position] / len(values)
+
+
+def _dependence(classes: Array, y: Array) -> float:
+    """Return the score for ``classes[row, input]`` and ``y[row, output]``, or NaN if there is none."""
+    scores = []
+    for values in y.T:
+        kept = np.isfinite(values)
+        if kept.sum() < _FEWEST_ROWS or np.ptp(values[kept]) == 0:
+            continue
+        ranks, cells = (
+            unit_ranks(values[kept]) - 0.5,
+            (classes[kept] + _CLASSES * np.arange(classes.shape[1])).ravel(),
+        )
+        size = _CLASSES * classes.shape[1]
+        sums = np.bincount(cells, np.repeat(ranks / ranks.std(), classes.shape[1]), size)
+        squares = (
+            (sums**2 / np.maximum(np.bincount(cells, minlength=size), 1)).reshape(-1, _CLASSES).sum(axis=1)
+        )
+        spread = 2 / (9 * (_CLASSES - 1))  # Wilson and Hilferty's cube root makes a chi-square normal
+        scores.append((np.cbrt(squares.max() / (_CLASSES - 1)) - 1 + spread) / math.sqrt(spread))
+    return max(scores, default=math.nan)
+
+
+def _alphabetical(start: int, count: int) -> Array:
+    """Return where each run's row is, if files numbered from `start` were joined as a shell lists them."""
+    return np.argsort(np.argsort(np.arange(start, start + count).astype(str)))
+
+
+def _collated(start: int, count: int) -> Array:
+    """Do likewise for a locale that passes over the dot, and so puts out_10.txt before out_1.txt."""
+    return np.argsort(np.argsort(np.char.add(np.arange(start, start + count).astype(str), "x")))
+
+
+def check_order(x: Array, y: Array, first_id: int, console: Console) -> None:
+    """Refuse rows that fit the alphabet's order far better, and warn of rows that fit no input.
+
+    `x` has the points of the leading rows of `y`.
+    """
+    y = y[:, np.unique(np.linspace(0, y.shape[1] - 1, _MOST_OUTPUTS).astype(int))]
+    classes = np.column_stack([(unit_ranks(column) * _CLASSES).astype(int) for column in x.T])
+    stated, chance = _dependence(classes, y[: len(x)]), math.sqrt(2 * math.log(x.shape[1] * y.shape[1]))
+    for start in {0, 1, first_id} if len(y) <= _MOST_FILES else ():
+        for order in _alphabetical, _collated:
+            if _dependence(classes, y[order(start, len(y))[: len(x)]]) > max(1.5 * stated, chance + 4.5):
+                raise ValueError(
+                    "These outputs fit their points as if they were joined in the order of the alphabet, "
+                    "with run 10 before run 2. Give the files of the runs themselves to -Y, or add the id "
+                    "column. If the rows are in the order of the points, give --id-column none."
+                )
+    if len(x) >= max(256, _ROWS_PER_INPUT * x.shape[1]) and stated < chance + 2:
+        console.warn(
+            "These outputs vary with no single input, as when rows are out of order. Unless the model has "
+            "nothing but interactions, the indices are wrong. Check the rows' order, or add the id column."
+        )
