@@ -103,7 +103,7 @@ def test_failures_by_chance_are_put_down_to_no_input():
 def test_the_advice_for_a_constraint_gives_the_conditional_indices():
     x = np.random.default_rng(0).random((20_000, 2))
     x = x[x[:, 0] <= x[:, 1]]
-    assert_allclose(gsa.given_data(x, x.sum(axis=1), measures=["cosi"]).measures["cosi"], 0.75, atol=0.02)
+    assert_allclose(gsa.given_data(x, x.sum(axis=1), measures=["cosi"]).to_dict()["cosi"], 0.75, atol=0.02)
 
 
 @pytest.mark.compiled

@@ -245,3 +245,36 @@ def test_tasks_lengthen_with_the_workers(workers, least, most, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         gsa.sobol(lambda x: x[0], gsa.Problem.unit(30), 2**20, executor=Cluster(), workers=workers)
     assert least <= np.mean(seconds[-100:]) <= most + 1e-9
+
+
+def test_a_suspect_is_settled_before_the_study_goes_on():
+    calls = []
+
+    class Shared(Executor):
+        _max_workers = 2
+
+        def submit(self, task):
+            piece, future = task(), Future()
+            future.set_exception(KilledWorker()) if piece.failure else future.set_result(piece)
+            return future
+
+    failing = runs_at(lambda x: np.nan, 0)
+    with pytest.raises(gsa.FailedRunError, match="run 0,"):
+        gsa.sobol(lambda x: calls.append(1) or failing(x), PROBLEM, 64, executor=Shared(), rng=0)
+    assert len(calls) <= 5
+
+
+def test_the_missing_runs_of_a_vectorized_model_come_in_whole_calls(slow):
+    study, rows = gsa.SobolStudy(PROBLEM, rng=0), []
+    ids, x = study.ask(16)
+    study.tell(ids[::2], plain(x[::2]))
+    study.run(lambda x: rows.append(len(x)) or plain(x), 16, vectorized=True)
+    assert rows == [56]
+
+
+def test_a_checkpoint_in_which_every_run_failed_serves_the_mended_model(tmp_path):
+    options = {"on_failure": "drop", "rng": 0}
+    with pytest.raises(ZeroDivisionError, match="All 16 blocks"):
+        gsa.sobol(lambda x: 1 / 0, PROBLEM, 16, checkpoint=tmp_path / "c", **options)
+    mended = gsa.sobol(plain, PROBLEM, 16, checkpoint=tmp_path / "c", **options)
+    assert mended.to_dict() == gsa.sobol(plain, PROBLEM, 16, **options).to_dict()

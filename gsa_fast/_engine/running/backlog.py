@@ -57,7 +57,8 @@ class Backlog:
         if task.deaths:
             return task
         if task.ids is not None:
-            count = min(n_runs, plan.slab())
+            tile = self._model.granule(plan.route, 0)  # a call of fewer rows may take just as long
+            count = max(min(n_runs, plan.slab()), tile * self._model.runs_per_call(plan.route, tile))
             self.give_back(task._replace(ids=task.ids[count:]))
             head = task._replace(ids=task.ids[:count])
             return None if self.is_spared(head, dropped) else head

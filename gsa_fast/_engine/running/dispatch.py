@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._base.interrupts import uninterrupted
+from gsa_fast._engine.models.base import STOP
 from gsa_fast._engine.running.parcel import Errand, Parcel
 from gsa_fast._engine.running.pools import Pool
 from gsa_fast._engine.running.shift import SLOW_RUN, Shift
@@ -66,8 +67,14 @@ class Dispatch:
     def _submit(self) -> float | None:
         """Hand out what there is room for. Return how long to wait, or None if all is done."""
         shift, workers = self._shift, self._pool.size()
+        # To try a suspect alone, all other workers must wait. On a large cluster that is left to the end.
+        urgent = workers <= _FEW_WORKERS or shift.order().on_failure == STOP or shift.book.is_crowded
+        while self._suspects and not (self._running or shift.failures) and (urgent or not shift.has_work):
+            if not shift.backlog.is_spared(suspect := self._suspects.popleft(), shift.book.cut_short):
+                self._send(suspect)
+                self._alone = suspect
         while shift.has_work and len(self._running) < _IN_FLIGHT_PER_WORKER * workers:
-            if self._running and (shift.book.is_crowded or self._alone):
+            if self._running and (shift.book.is_crowded or self._alone or (urgent and self._suspects)):
                 break
             if workers > _FEW_WORKERS and (early := self._next_at - time.monotonic()) > 0:
                 return early
@@ -75,11 +82,9 @@ class Dispatch:
             n_runs = shift.pace.runs_in(seconds)
             if task := shift.backlog.take(n_runs, shift.order(), shift.book.cut_short, n_runs, one_node=True):
                 self._send(task._replace(seconds=seconds))
-        while self._suspects and not (self._running or shift.failures):
-            if not shift.backlog.is_spared(task := self._suspects.popleft(), shift.book.cut_short):
-                self._send(task)
-                self._alone = task
-        return _PAUSE_SECONDS if self._running else None
+        if self._running:
+            return _PAUSE_SECONDS
+        return 0.0 if self._suspects and not shift.failures else None
 
     def _task_seconds(self, workers: int) -> float:
         """Return the next task's length. It grows with the workers, as one client feeds them all."""

@@ -115,28 +115,36 @@ class Course:
             while not self.finished and (now := self.round) and now.stop is not None:
                 if self.ledger.done.first_gap < now.stop:
                     return
+                kept = self._kept(now)  # this may take long, and changes nothing
                 with uninterrupted():
-                    self._close(now)
+                    self._close(now, kept)
 
     def forget_failures(self) -> None:
         """Start a first round again in which every run has failed, so that a mended model can make it."""
-        if not self.log and self.round and self.round.keep:
-            self.ledger = self._new_ledger(self.ledger.drop)
+        if not self.log:
+            asked, self.ledger = self.ledger.asked, self._new_ledger(self.ledger.drop)
+            self.ledger.asked = 0 if self.round and self.round.keep else asked
 
-    def _close(self, now: Round) -> None:
+    def _kept(self, now: Round) -> Kept:
         if now.keep is None:
-            self._send(())
-            return
+            return ()
         if not self.log and now.stop and self.ledger.is_hopeless(now.stop):
             what = (
                 f"All {now.plan.cost(now.stop):,} runs so far have failed. {self.ledger.remarks['failure']}"
             )
             self.forget_failures()
             raise FailedRunError(what)
-        self.ledger.find_void()
+        with uninterrupted():
+            self.ledger.find_void()
         kept = tuple(np.array(part, float) for part in now.keep(self.ledger))
         for part in kept:
             part.flags.writeable = False
+        return kept
+
+    def _close(self, now: Round, kept: Kept) -> None:
+        if now.keep is None:
+            self._send(kept)
+            return
         try:
             self.round = self._send(kept)
         except Exception:
