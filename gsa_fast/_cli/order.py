@@ -1,7 +1,8 @@
 """Whether outputs without ids belong to the points that they are taken for, in a design of any kind.
 
 Outputs in the right order vary with their inputs. The measure of that is the largest correlation ratio
-between the ranks of an output and classes of one input, as a normal score.
+between classes of one input and the ranks of an output, as a normal score. An input that acts only through
+interactions shows in the ranks' distance from the middle, so that counts too.
 """
 
 import math
@@ -24,24 +25,23 @@ def unit_ranks(values: Array) -> Array:
     return (np.cumsum(counts) - counts / 2)[position] / len(values)
 
 
+def _score(classes: Array, values: Array) -> float:
+    """Return how far the means of `values` differ among the classes of the input that shows it most."""
+    k = classes.shape[1]
+    cells, size = (classes + _CLASSES * np.arange(k)).ravel(), _CLASSES * k
+    sums = np.bincount(cells, np.repeat((values - values.mean()) / values.std(), k), size)
+    squares = (sums**2 / np.maximum(np.bincount(cells, minlength=size), 1)).reshape(k, -1).sum(axis=1)
+    spread = 2 / (9 * (_CLASSES - 1))  # Wilson and Hilferty's cube root makes a chi-square normal
+    return float(np.cbrt(squares.max() / (_CLASSES - 1)) - 1 + spread) / math.sqrt(spread)
+
+
 def _dependence(classes: Array, y: Array) -> float:
     """Return the score for ``classes[row, input]`` and ``y[row, output]``, or NaN if there is none."""
     scores = []
     for values in y.T:
-        kept = np.isfinite(values)
-        if kept.sum() < _FEWEST_ROWS or np.ptp(values[kept]) == 0:
-            continue
-        ranks, cells = (
-            unit_ranks(values[kept]) - 0.5,
-            (classes[kept] + _CLASSES * np.arange(classes.shape[1])).ravel(),
-        )
-        size = _CLASSES * classes.shape[1]
-        sums = np.bincount(cells, np.repeat(ranks / ranks.std(), classes.shape[1]), size)
-        squares = (
-            (sums**2 / np.maximum(np.bincount(cells, minlength=size), 1)).reshape(-1, _CLASSES).sum(axis=1)
-        )
-        spread = 2 / (9 * (_CLASSES - 1))  # Wilson and Hilferty's cube root makes a chi-square normal
-        scores.append((np.cbrt(squares.max() / (_CLASSES - 1)) - 1 + spread) / math.sqrt(spread))
+        if (kept := np.isfinite(values)).sum() >= _FEWEST_ROWS:
+            ranks = unit_ranks(values[kept]) - 0.5
+            scores += [_score(classes[kept], form) for form in (ranks, abs(ranks)) if np.ptp(form) > 1e-9]
     return max(scores, default=math.nan)
 
 
@@ -62,10 +62,10 @@ def check_order(x: Array, y: Array, first_id: int, console: Console) -> None:
     """
     y = y[:, np.unique(np.linspace(0, y.shape[1] - 1, _MOST_OUTPUTS).astype(int))]
     classes = np.column_stack([(unit_ranks(column) * _CLASSES).astype(int) for column in x.T])
-    stated, chance = _dependence(classes, y[: len(x)]), math.sqrt(2 * math.log(x.shape[1] * y.shape[1]))
+    stated, chance = _dependence(classes, y[: len(x)]), math.sqrt(2 * math.log(2 * x.shape[1] * y.shape[1]))
     for start in {0, 1, first_id} if len(y) <= _MOST_FILES else ():
         for order in _alphabetical, _collated:
-            if _dependence(classes, y[order(start, len(y))[: len(x)]]) > max(1.5 * stated, chance + 4.5):
+            if _dependence(classes, y[order(start, len(y))[: len(x)]]) > max(stated + 2, chance + 3.5):
                 raise ValueError(
                     "These outputs fit their points as if they were joined in the order of the alphabet, "
                     "with run 10 before run 2. Give the files of the runs themselves to -Y, or add the id "

@@ -128,6 +128,14 @@ def _salib_row(decimal: str | None, cells: list[str]) -> Row:
     return name, group, salib_marginal(name, distribution or "unif", bounds)
 
 
+def _holds_units(header: Record, row: Record) -> bool:
+    """Whether a row has neither a name nor a number, as one of units has."""
+    cells = dict(zip(header.cells, row.cells, strict=False))
+    return not cells.get("name") and not any(
+        cells.get(key, "").strip("[(+-. ")[:1].isdigit() for key in PARAMETERS
+    )
+
+
 def _without_remarks(keys: list[str], rows: list[Record]) -> list[str]:
     """Rename a column such as "location" if it holds words, as it is then the user's own."""
 
@@ -194,6 +202,8 @@ def _problem(
     records = [record for record in lines if any(cell.strip('"') for cell in record.cells)]
     header = _header(records)
     rows = [r for r in records if not r.is_comment and (not header or r.line > header.line)]
+    if header and rows and _holds_units(header, rows[0]):
+        del rows[0]
     if not rows:
         raise ValueError(f"{name} has no inputs. {_FORMS}")
     if header:

@@ -115,3 +115,9 @@ def test_a_salib_sample_that_cannot_be_mended(cli):
     cli.error(f"{SALIB} --on-failure drop", "--id-column none")
     save("y.csv", "x1,x2,x3,y", np.roll(x, 1, axis=0), np.roll(y, 1))
     cli.error(SALIB, "SALib's pattern", "out of order")
+
+
+def test_rows_of_a_model_without_main_effects_are_not_doubted(cli):
+    _, x, _ = sampled(cli, "-n 501 --method rbd-fast")
+    save("y.txt", "", (x[:, 0] - 0.5) * (x[:, 1] - 0.5))
+    assert "order of" not in (said := cli.ok(f"{ANALYZE} y.txt").err) and "out of order" not in said

@@ -72,6 +72,7 @@ def test_each_distribution(read, entry, expected):
         "name,symbol,lb,ub,type\na,beta,0.5,1,uniform\nb c,gamma,-2,1234.5,\n",
         "name,low,high,case,distribution\na,0.5,1,normal,\nb c,-2,1234.5,,\n",
         "#,name,min,max,unit\n1,a,0.5,1,m\n2,b c,-2,1234.5,s\n",
+        "name,low,high\n,[m],[m]\na,0.5,1\nb c,-2,1234.5\n",
         "name\tlow\tvalue\thigh\na\t.5\t0.7\t1\nb c\t-2\t0\t1234.5\n",
         'a      5.0D-01   1   # aligned\n"b c"  -2        1234.5\n',
         "# name, lower, upper\na,0.5,1,,\nb c,-2,1234.5,NA,unif # remark\n",
