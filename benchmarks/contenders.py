@@ -139,7 +139,7 @@ def sobol_jaxgsa(w):
 def sobol_bare(w):
     """The model's calls alone, on every core. A tile is as wide as the engine's."""
     from gsa_fast._engine.models.jitted import _tile_width
-    from gsa_fast._engine.models.python import VectorizedModel
+    from gsa_fast._engine.models.vectorized import VectorizedModel
 
     if w.form == "numpy":
         x = np.asfortranarray(np.random.default_rng(0).random((VectorizedModel._call_rows(w.k), w.k)))

@@ -29,7 +29,6 @@ WORDING = {
     "Leave it out if": "Leave it out with --exclude if",
     "ask() has given out": "the study has given out",
     " Nothing in this call was recorded.": "",
-    " (A ThreadPoolExecutor as executor= needs no pickling.)": "",
 }
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _FRAME = re.compile(r'^\s*File "(.+)", line (\d+)', re.MULTILINE)

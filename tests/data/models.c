@@ -27,3 +27,17 @@ int several(int k, double *x, int m, double *y, void *data) {
 double flaky(int k, double *x) { return ++calls == 30000 ? NAN : x[0] + 2 * x[1]; }
 
 int forgetful(int k, double *x, int m, double *y, void *data) { y[0] = x[0]; return 0; }
+
+/* Keeps its point in static storage, and counts the calls that find another under way. */
+long overlaps;
+double stateful(int k, double *x) {
+    static volatile int busy;
+    static volatile double kept[2];
+    overlaps += busy;
+    busy = 1;
+    kept[0] = x[0], kept[1] = x[1];
+    for (volatile int i = 0; i < 20000; i++) {}
+    double y = kept[0] + 3 * kept[1];
+    busy = 0;
+    return y;
+}

@@ -134,8 +134,9 @@ def test_dropping_under_an_executor():
 
 def test_a_model_that_cannot_be_pickled_says_so():
     lock = threading.Lock()
-    with pytest.raises(TypeError, match="cannot be sent to another process"):
+    with pytest.raises(TypeError, match=r"cannot be sent to another process.*inside each worker") as caught:
         run(model=lambda x: lock and x[0], workers=2)
+    assert "Thread" not in str(caught.value)
 
 
 @pytest.mark.compiled

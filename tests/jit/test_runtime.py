@@ -34,6 +34,21 @@ def threaded(x):
 def calls_threaded(x):
     return threaded(x)
 
+@numba.extending.register_jitable(parallel=True)
+def registered(x):
+    total = 0.0
+    for i in numba.prange(2):
+        total += (i + 1) * x[i]
+    return total
+
+@numba.experimental.jitclass([])
+class Solver:
+    def __init__(self):
+        pass
+
+    def solve(self, x):
+        return threaded(x)
+
 def study(function=model, n=2048):
     return gsa.sobol(function, gsa.Problem.unit(3), n, rng=1).first_order.tolist()
 
@@ -54,6 +69,9 @@ with ThreadPoolExecutor(4) as pool:
     assert all(found == expected for found in pool.map(lambda _: study(), range(40)))
     assert all(pool.map(raises, range(4)))
     assert all(found == expected for found in pool.map(study, [calls_threaded, model] * 3))
+if numba.threading_layer() == "workqueue":
+    for hidden in numba.njit(lambda x: registered(x)), numba.njit(lambda x: Solver().solve(x)):
+        assert study(hidden) == expected
 if hasattr(os, "fork"):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(study).get(100) == expected

@@ -1,6 +1,7 @@
 """What the engine asks of every kind of model."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +13,11 @@ from gsa_fast._engine.sums.tree import Node
 
 Shape = tuple[int, ...]
 SMALLEST_TILE = 16
+SETTLING_BLOCKS = 16  # until so many are finished, the outputs so far may all be from runs that gave up early
 _MOST_TILE_OUTPUTS = 2**21
+# Attributes that mark a run's error, and travel with it.
+LEAKS = "_gsa_fast_leaks"  # it came from Numba code, which did not free its arrays
+SYSTEMATIC = "_gsa_fast_systematic"  # it would spoil every block
 
 
 def tile_limit(route: Route, n_outputs: int) -> int:
@@ -35,10 +40,14 @@ class Request:
     start: int = 0  # the index of the first block
     on_failure: int = GO_ON  # a model whose calls cannot be parted may go on all the same
     threads: int = 1
-    n_outputs: int = 1  # as far as is known
+    shape: Shape | None = None  # of one run's output, once the study knows it
     deadline: float = math.inf  # on the clock of `time.perf_counter`; after it, as little as can be is begun
     void: Array | None = None  # the outputs that are never defined, once that is known
     timed: bool = True  # it is large enough to tell the model's pace
+
+    @property
+    def n_outputs(self) -> int:
+        return math.prod(self.shape or ())
 
     @property
     def n_runs(self) -> int:
@@ -51,7 +60,7 @@ class Outputs:
     """What a model gave. A failed or skipped run is not finite in `y`, and one not reached is zero."""
 
     y: Array  # (blocks, runs, outputs)
-    shape: Shape | None  # of one run's output; None while no run has succeeded
+    shape: Shape | None  # of one run's output; None if none of these runs has shown it
     n_finished: int = 0  # leading blocks that are through all the runs asked for
     begun: tuple[int, int] = 0, 0  # so many blocks after them have got as far as this run
     n_made: int = 0
@@ -80,7 +89,7 @@ class Model:
     parallel = "processes"  # what `workers` means for it: "kernel", "threads" or "processes"
     fuses = False  # it has a `sum_blocks`
     default_workers: int | None = 1
-    most_threads: int | None = None
+    state: Hashable = None  # names the code that may keep state between calls, and so is not for threads
     first_blocks = 64  # at most this many are run before the size of the outputs is known
 
     def granule(self, route: Route, start: int, n_outputs: int = 1) -> int:
@@ -123,5 +132,19 @@ def output_array(value: Any) -> Array:
     return array
 
 
+def is_shorter(shape: Shape | None, other: Shape | None) -> bool:
+    """Tell whether an output lacks values that another has, as when a solver gives up."""
+    return shape is not None and other is not None and math.prod(shape) < math.prod(other)
+
+
+class ShapeError(ValueError):
+    """Its arguments are the shape of the outputs so far, and the one that differs."""
+
+    def __str__(self) -> str:
+        return "The shape of one run's output changed from {} to {}. It must stay the same.".format(
+            *self.args
+        )
+
+
 def changed_shape(before: Shape, now: Shape) -> ValueError:
-    return ValueError(f"The shape of one run's output changed from {before} to {now}. It must stay the same.")
+    return ShapeError(before, now)

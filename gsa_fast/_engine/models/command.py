@@ -1,6 +1,7 @@
 """Models that are programs, spoken to over standard input and output."""
 
 import logging
+import math
 import os
 import queue
 import re
@@ -9,8 +10,9 @@ import signal
 import subprocess
 import threading
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -18,11 +20,16 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
-from gsa_fast._engine.models.python import PointModel
+from gsa_fast._engine.models.base import SETTLING_BLOCKS, STOP, SYSTEMATIC, Request
+from gsa_fast._engine.models.python import Collector, PointModel
 
 _LONGEST_LINE = 2**26
 _PATIENCE = 10.0  # seconds of silence before a hint about flushing
 _EXIT_SECONDS = 2.0
+_NEVER_ANSWERED = (
+    "A Command reads each point as a line on stdin, and answers with a line of numbers on stdout. For a "
+    "program that reads a file and exits, write a Python function that makes the file and runs it."
+)
 # Fortran may write 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
 _NUMBER = re.compile(
     rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)", re.I
@@ -91,8 +98,9 @@ class OutOfStepError(FailedRunError):
 class _Program:
     """One running copy. Threads serve its three pipes, so that none of them can block the study."""
 
-    def __init__(self, command: Command) -> None:
-        self._command, self._answered = command, False
+    def __init__(self, command: Command, proven: bool) -> None:
+        """`proven` says that another copy has answered."""
+        self._command, self._proven, self._n_answers = command, proven, 0
         self._process = subprocess.Popen(
             command.args,
             stdin=subprocess.PIPE,
@@ -144,12 +152,12 @@ class _Program:
         # A last line without its end may be a number that a crash cut short.
         if (values := parse_reply(line)) is None or not (line.endswith(b"\n") or self._exit_status() == 0):
             self._refuse(line if values is None else b"")
-        self._answered = True
+        self._proven, self._n_answers = True, self._n_answers + 1
         return values or []
 
     def _wait(self) -> bytes:
         timeout = self._command.timeout
-        hint = "" if self._answered else " Does it flush its output after each line?"
+        hint = "" if self._proven else " Does it flush its output after each line?"
         if timeout is None and hint:
             with suppress(queue.Empty):
                 return self._replies.get(timeout=_PATIENCE)
@@ -167,13 +175,24 @@ class _Program:
     def _refuse(self, line: bytes, unasked: bool = False) -> None:
         if unasked and parse_reply(line):
             raise self._out_of_step(line)
+        hint = "" if self._proven else f" {_NEVER_ANSWERED}"
         if line:
-            raise self.failure(f"wrote {_shown(line[:200], 200)!r} where a line of numbers was expected.")
+            raise self.failure(
+                f"wrote {_shown(line[:200], 200)!r} where a line of numbers was expected.{hint}"
+            )
         status = self._exit_status()
         if status == 0:
-            raise self.failure("exited without an answer. It must keep reading points until its input ends.")
-        how = f"was killed by signal {-status}" if status and status < 0 else f"exited with status {status}"
-        raise self.failure("closed its output." if status is None else f"{how}.")
+            error = self.failure(
+                f"exited without an answer. It must keep reading points until its input ends.{hint}"
+            )
+            if self._n_answers == 1:
+                vars(error)[SYSTEMATIC] = True
+            raise error
+        if status is not None and status < 0:
+            raise self.failure(f"was killed by signal {-status}.")
+        raise self.failure(
+            ("closed its output." if status is None else f"exited with status {status}.") + hint
+        )
 
     def _out_of_step(self, line: bytes) -> FailedRunError:
         what = f"wrote more lines of numbers than it was given points ({_shown(line[:200], 200)!r})"
@@ -191,9 +210,21 @@ class _Program:
     def kill(self) -> None:
         """Stop the program and whatever it started."""
         with suppress(OSError):
-            os.killpg(self._process.pid, signal.SIGKILL) if os.name == "posix" else self._process.kill()
+            if os.name == "posix":
+                os.killpg(self._process.pid, signal.SIGKILL)
+            elif self._process.poll() is None:
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
+        self._process.kill()
         self._points.put(b"")
         self._process.wait()
+
+    def has_more(self) -> bool:
+        """End the program's input, and tell whether it has an answer left over."""
+        try:
+            self.finish()
+        except OutOfStepError:
+            return True
+        return False
 
     def finish(self) -> None:
         """End the program's input, and check that it has no answer left over."""
@@ -209,6 +240,7 @@ class CommandModel(PointModel):
     """The adapter for a `Command`. Each call borrows an idle copy of the program, or starts one."""
 
     parallel = "threads"
+    state = None  # each thread has its own copy
     fatal = (OutOfStepError, OSError)
 
     def __init__(self, command: Command) -> None:
@@ -220,33 +252,37 @@ class CommandModel(PointModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return CommandModel, (self._command,)
 
-    def _start(self) -> _Program:
+    def _function_for(self, request: Request, found: Collector) -> Callable[[Array], Any]:
+        return partial(self._ask, found, request.on_failure != STOP and request.start < SETTLING_BLOCKS)
+
+    def _start(self, proven: bool) -> _Program:
         if self._closed:
             raise InterruptedError("The study has stopped.")
         name = self._command.args[0]
         try:
-            return _Program(self._command)
+            return _Program(self._command, proven)
         except OSError as error:
             local = shutil.which(os.path.join(self._command.cwd, name)) and os.sep not in name
             hint = f" For the file in this folder, write ./{name}." if local else ""
             raise type(error)(f"Cannot start the command {name}: {error}.{hint}") from None
 
-    def _ask(self, point: Array) -> Any:
+    def _ask(self, found: Collector, may_grow: bool, point: Array) -> Any:
         try:
             program = self._idle.pop()
         except IndexError:
-            program = self._start()
+            program = self._start(proven=found.expected is not None)
             self._running.add(program)
         try:
             values = program.ask(point)
-            if (
-                self._shape is not None
-                and len(values) != (self._shape or (1,))[0]
-                and np.isfinite(values).all()
-            ):
-                raise program.failure(
-                    f"answered with {len(values)} numbers, not {(self._shape or (1,))[0]} as before."
-                )
+            usual = math.prod(found.expected or ())
+            if found.expected is not None and len(values) != usual and np.isfinite(values).any():
+                # The earlier answers may have been cut short, unless this is a stray line before the answer.
+                grown = may_grow and len(values) > usual and not program.has_more()
+                error = program.failure(f"answered with {len(values)} numbers, not {usual} as before.")
+                if not grown:
+                    raise error
+                self._running.discard(program)
+                return np.array(values)
         except FailedRunError:
             self._running.discard(program)
             raise

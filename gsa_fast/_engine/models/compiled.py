@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,9 +55,7 @@ class CompiledModel(Model):
     fallback: Model
     walk: Kernel = walk_points
     binding: Binding | None = None
-
-    def bind(self, request: Request) -> None:
-        """Set `binding`. While it is None, `fallback` evaluates the points."""
+    starts_threads = False  # threads within threads abort the process under Numba's workqueue layer
 
     def status_error(self, status: int) -> BaseException | None:
         """Return the error for the status that a failed run left."""
@@ -78,10 +77,9 @@ class CompiledModel(Model):
 
     def evaluate(self, request: Request) -> Outputs:
         """Evaluate blocks, dividing their runs among the threads if there are too few blocks to go round."""
-        if self.binding is None:
-            self.bind(request)
-        if (binding := self.binding) is None:
-            return self.fallback.evaluate(request)
+        binding = self.binding
+        assert binding is not None
+        request = replace(request, threads=1) if self.starts_threads else request
         route, callee, threads = request.route, self._callee(request.route), request.threads
         layout = request.n_runs, request.count
         sheet = Sheet(request.base, np.zeros((*layout, math.prod(binding.shape))), np.zeros(layout, np.int32))
@@ -145,7 +143,7 @@ class CompiledModel(Model):
         callee = self._callee(route)
         tile = max(callee.width, plan.summer(n_outputs, plan.source(stop)).leaf_size)
         stop -= (stop - start) % tile
-        threads = self.pace.threads_for((stop - start) * plan.n_runs, threads)
+        threads = self.pace.threads_for((stop - start) * plan.n_runs, 1 if self.starts_threads else threads)
         size = min(1 << level, max(tile, floor_power((stop - start) // (threads * _TASKS_PER_THREAD))))
         too_large = tile * (len(plan.inputs) + plan.n_runs * n_outputs) > 2 * SLAB_VALUES
         too_few = stop - start < tile * (4 * threads if threads > 1 else 1)

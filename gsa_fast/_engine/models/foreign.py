@@ -16,6 +16,7 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._engine.models.compiled import Binding, CompiledModel
+from gsa_fast._engine.models.inspection import CTYPES_FUNCTION
 from gsa_fast._engine.models.pace import Pace
 from gsa_fast._engine.models.python import PointModel
 from gsa_fast._engine.points.walk import C_DOUBLE, C_STATUS, Callee
@@ -26,7 +27,6 @@ _SIGNATURES = (
     "double f(int k, double *x), double f(int k, double *x, void *data) or "
     "int f(int k, double *x, int m, double *y, void *data)"
 )
-_CTYPES_FUNCTION: Any = ctypes.CFUNCTYPE(None).__base__
 _POINTER = ctypes.POINTER(ctypes.c_double)
 _C_NAMES = {ctypes.c_double: "double", ctypes.c_int: "int", _POINTER: "double*", ctypes.c_void_p: "void*"}
 
@@ -38,7 +38,7 @@ def _library_of(value: Any) -> set[str]:
 def is_foreign(model: Any) -> bool:
     """Tell whether a model is a ctypes, cffi, ``numba.cfunc`` or ``scipy.LowLevelCallable`` function."""
     homes = {"_cffi_backend", "numba.core.ccallback", "scipy._lib._ccallback"}
-    return isinstance(model, _CTYPES_FUNCTION) or bool(_library_of(model) & homes) or _is_cffi_builtin(model)
+    return isinstance(model, CTYPES_FUNCTION) or bool(_library_of(model) & homes) or _is_cffi_builtin(model)
 
 
 def _is_cffi_builtin(model: Any) -> bool:
@@ -54,7 +54,7 @@ def _describe(function: Any) -> tuple[int, str | None, int]:
     """Return a function's address, its C signature if it states one, and the data that comes with it."""
     if "numba.core.ccallback" in _library_of(function):
         function = function.ctypes
-    if isinstance(function, _CTYPES_FUNCTION):
+    if isinstance(function, CTYPES_FUNCTION):
         address = ctypes.cast(function, ctypes.c_void_p).value or 0
         if function.argtypes is None:
             return address, "double" if function.restype is ctypes.c_double else None, 0
@@ -152,6 +152,10 @@ class CModel:
         self._data_address = _data_address(data) or self._own_data
         self._shape = checks.shape("outputs", () if outputs is None else outputs)
         stated = stated and re.sub(r"\bconst\b|\s", "", stated).replace("int32_t", "int")
+        if stated and ctypes.sizeof(ctypes.c_long) == ctypes.sizeof(ctypes.c_int):
+            stated = stated.replace("longlong", "int64_t").replace(
+                "long", "int"
+            )  # as SciPy calls it on Windows
         if stated == _STATUS and outputs is None:
             raise TypeError("This function fills several outputs. Say how many: CModel(function, outputs=m).")
         if stated not in (None, *(("double", *_DOUBLE) if outputs is None else (_STATUS,))):
@@ -167,7 +171,7 @@ class CModel:
         if home is None or self._own_data:
             raise TypeError(
                 "This C function exists in this process alone. For other processes, put it in a shared "
-                "library and use CModel(library, symbol); for threads, use workers=."
+                "library and use CModel(library, symbol). If it is thread-safe, workers= runs it on threads."
             )
         return _rebuild, (*home, self._outputs, self._data)
 
@@ -230,7 +234,7 @@ class ForeignModel(CompiledModel):
         self.binding = Binding(
             Callee(model._address, convention, model._data_address, False, 1), model._shape
         )
-        self.pace = Pace()
+        self.pace, self.state = Pace(), "C"  # libraries may share static storage
         self.fallback = PointModel(self._call)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -3,22 +3,31 @@
 import random
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 from numba.core.errors import NumbaError
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.base import SMALLEST_TILE, Request, Shape, output_array, tile_limit
+from gsa_fast._engine.models.advice import Advisor
+from gsa_fast._engine.models.base import (
+    LEAKS,
+    SMALLEST_TILE,
+    Outputs,
+    Request,
+    Shape,
+    is_shorter,
+    output_array,
+    tile_limit,
+)
 from gsa_fast._engine.models.compiled import Binding, CompiledModel, tile_at
-from gsa_fast._engine.models.inspection import starts_threads
 from gsa_fast._engine.models.pace import Pace, floor_power
-from gsa_fast._engine.models.python import MANY_POINTS_HINT, ONE_POINT_HINT, PointModel, VectorizedModel
+from gsa_fast._engine.models.python import PointModel
+from gsa_fast._engine.models.vectorized import VectorizedModel
 from gsa_fast._engine.models.wrapping import compilation_of
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.walk import Callee, Route, walk_tiles, write_points
-from gsa_fast._jit.native import typed_address
 from gsa_fast._jit.threads import TEAM
 
 _QUICK_SECONDS = 2e-4  # a model this quick can also be tried in the interpreter
@@ -32,17 +41,19 @@ def _tile_width(k: int) -> int:
 class JittedModel(CompiledModel):
     """A Numba dispatcher that takes one point or, if `vectorized`, a tile of them."""
 
-    default_workers = None
+    starts_threads = True  # until its code has shown otherwise
 
     def __init__(self, function: Any, vectorized: bool, k: int) -> None:
         self.function, self._vectorized, self._k = function, vectorized, k
-        self.fallback = (VectorizedModel if vectorized else PointModel)(self._from_python)
+        self._advisor = Advisor(function, vectorized)
+        self.fallback = (VectorizedModel if vectorized else PointModel)(self._from_python, self._advisor)
         self.pace = Pace()
         self._row_major = False
         self._width = _tile_width(k) if vectorized else 1
-        self._hint = (MANY_POINTS_HINT if vectorized else ONE_POINT_HINT).format(k=k)
-        # Threads within threads abort the process under Numba's workqueue layer.
-        self.most_threads = 1 if starts_threads(function) else None
+        if compilation_of(function, vectorized).traits.calls_c:  # which is no safer for being called by Numba
+            self.state = function.py_func.__module__, function.py_func.__qualname__
+        else:
+            self.default_workers = None
         if vectorized:
             self.walk = walk_tiles
 
@@ -51,27 +62,50 @@ class JittedModel(CompiledModel):
 
     def _from_python(self, x: Array) -> Any:
         """Call the model on a copy, in the layout that the kernel gives it."""
-        with self.guard():
-            return self.function(x.copy("C" if self._row_major else "F"))
+        try:
+            with self._alone():
+                return self.function(x.copy("C" if self._row_major else "F"))
+        except Exception as error:
+            vars(error)[LEAKS] = True
+            raise
 
     def granule(self, route: Route, start: int, n_outputs: int = 1) -> int:
         return tile_at(start, min(self._width, tile_limit(route, n_outputs)))
 
+    def _alone(self) -> AbstractContextManager[Any]:
+        return TEAM.lock if self.starts_threads else nullcontext()
+
     @contextmanager
     def guard(self) -> Iterator[list[Any]]:
-        if self.most_threads is None:
-            yield []
-        else:
-            with TEAM.lock:
-                yield []
+        doubts: list[Any] = []
+        try:
+            with self._alone():
+                yield doubts
+        except SystemError as error:  # Python raised, in an objmode block that inspection could not see
+            if isinstance(error.__cause__, KeyboardInterrupt):
+                raise error.__cause__ from None
+            doubts.append(error)
 
-    def bind(self, request: Request) -> None:
+    def _bind(self, request: Request) -> None:
+        """Set `binding`. While it is None, `fallback` evaluates the points."""
         if (code := compilation_of(self.function, self._vectorized).code()) is None:
             return self._raise_if_uncompilable(request)
-        self._row_major = code.row_major
+        self._row_major, self.starts_threads = code.row_major, code.starts_threads
         if (shape := self._probe(request)) is not None:
-            callee = Callee(typed_address(code.compiled), code.convention, 0, code.in_place, self._width)
+            callee = Callee(code.address, code.convention, 0, code.in_place, self._width)
             self.binding, self.first_blocks = Binding(callee, shape), max(self.first_blocks, self._width)
+
+    def evaluate(self, request: Request) -> Outputs:
+        if self.binding is None:
+            self._bind(request)
+        if (binding := self.binding) is None:
+            return self.fallback.evaluate(request)
+        if not is_shorter(binding.shape, request.shape):
+            return super().evaluate(request)
+        outputs = self.fallback.evaluate(request)
+        if outputs.shape is not None:  # so the call that gave the binding its shape had given up early
+            self.binding = binding._replace(shape=outputs.shape)
+        return outputs
 
     def first_output(self, plan: Plan) -> tuple[Shape, Array] | None:
         if self.binding is None or self.pace.runs_in(_QUICK_SECONDS) < SMALLEST_TILE:
@@ -93,10 +127,11 @@ class JittedModel(CompiledModel):
 
     def _raise_if_uncompilable(self, request: Request) -> None:
         """Raise Numba's own error, which is no failed run to be dropped."""
+        points = self._first_points(request)
         try:
-            self._from_python(self._first_points(request))
+            self._from_python(points)
         except (NumbaError, TypeError) as error:
-            error.add_note(self._hint)
+            self._advisor.advise(error, points.reshape(-1, self._k)[0])
             raise
         except Exception:
             return
@@ -119,11 +154,12 @@ class JittedModel(CompiledModel):
         """Run the model in the interpreter, which checks the indices that compiled code does not."""
         states = random.getstate(), np.random.get_state()  # noqa: NPY002 - compiled code has states of its own
         try:
-            with self.guard(), np.errstate(all="ignore"):
+            with self._alone(), np.errstate(all="ignore"):
                 self.function.py_func(points.copy())
         except IndexError as error:
             if "out of bounds" in str(error):
-                error.add_note(f"The problem has {self._k} inputs. {self._hint}")
+                error.add_note(f"The problem has {self._k} inputs.")
+                self._advisor.advise(error, points.reshape(-1, self._k)[0])
                 return error
         except Exception:
             pass  # valid Numba need not be valid Python

@@ -1,8 +1,9 @@
 """Compiling a Numba function into a form that kernels can call."""
 
+import os
 import warnings
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numba
@@ -12,9 +13,11 @@ from numba.core.errors import NumbaError, NumbaPerformanceWarning
 from numba.extending import overload
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.inspection import may_depend_on_layout
+from gsa_fast._engine.models.inspection import Traits, traits_of
 from gsa_fast._engine.points.walk import FILLS_OUTPUT, RETURNS_FLOAT
-from gsa_fast._jit.internals import compiler_lock, lean, native_result, never_writes, signatures_of
+from gsa_fast._jit import internals
+from gsa_fast._jit.internals import compiler_lock, lean, native_result, signatures_of
+from gsa_fast._jit.native import typed_address
 
 _POINT = types.float64[::1]
 _TILE = types.float64[::1, :]
@@ -78,26 +81,37 @@ class Code(NamedTuple):
     """What a kernel calls."""
 
     compiled: Any
+    address: int
     convention: int
     in_place: bool  # it is known not to write to its argument
-    row_major: bool = False
+    starts_threads: bool
+    row_major: bool
 
 
-def _compile(model: Any, vectorized: bool) -> Code | None:
+def _code(compiled: Any, convention: int, row_major: bool = False) -> Code:
+    facts = internals.never_writes(compiled), internals.starts_threads(compiled)
+    return Code(compiled, typed_address(compiled), convention, *facts, row_major)
+
+
+def _compile(model: Any, vectorized: bool, depends_on_layout: bool) -> Code | None:
     """Compile a model for the kernel, or return None if only Python can call it."""
-    layouts = (True, False) if may_depend_on_layout(model) else (False, True)
+    layouts = (True, False) if depends_on_layout else (False, True)
     with compiler_lock, warnings.catch_warnings():  # the filters are global, so one thread at a time
         warnings.simplefilter("ignore", NumbaPerformanceWarning)  # about slices of the tile, not the user's
+        if any(map(internals.is_shadowed, signatures_of(model).values())):
+            # Closures of one factory that came from a cache may have one name. A copy gets its own.
+            rebuild, recipe = internals.recipe_of(model, os.urandom(8).hex())
+            model = rebuild(*recipe)
         with suppress(NumbaError, RuntimeError, TypeError):  # the wrapper covers other signatures
             if not vectorized:
                 model.compile((_POINT,))
                 direct = signatures_of(model)[(_POINT,)]
                 if native_result(direct) == types.float64:
-                    return Code(direct, RETURNS_FLOAT, never_writes(direct))
+                    return _code(direct, RETURNS_FLOAT)
         for row_major in layouts if vectorized else (False,):
             with suppress(NumbaError):
                 wrapper = _compile_wrapper(model, vectorized, row_major)
-                return Code(wrapper, FILLS_OUTPUT, never_writes(wrapper), row_major)
+                return _code(wrapper, FILLS_OUTPUT, row_major)
     return None
 
 
@@ -109,6 +123,10 @@ class Compilation:
         self._code: Code | None = None
         self._sources: dict[Any, Any] = {}
 
+    @cached_property
+    def traits(self) -> Traits:
+        return traits_of(self._function)
+
     def is_stale(self) -> bool:
         """Tell whether the function has been compiled anew since, as by its ``recompile()``."""
         now = signatures_of(self._function)
@@ -116,7 +134,7 @@ class Compilation:
 
     def code(self) -> Code | None:
         if self._code is None:
-            self._code = _compile(self._function, self._vectorized)
+            self._code = _compile(self._function, self._vectorized, self.traits.depends_on_layout)
             self._sources = signatures_of(self._function)
         return self._code
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._base.interrupts import uninterrupted
-from gsa_fast._engine.models.base import STOP
+from gsa_fast._engine.models.base import STOP, is_shorter
 from gsa_fast._engine.running.parcel import Errand, Parcel
 from gsa_fast._engine.running.pools import Pool
 from gsa_fast._engine.running.shift import SLOW_RUN, Shift
@@ -108,6 +108,9 @@ class Dispatch:
         with uninterrupted():
             task, alone, self._alone = self._running.pop(future), self._alone, None
             piece = future.result() if error is None else self._after(error, task, alone is not None)
+            if piece is not None and is_shorter(piece.shape, shift.order().shape):
+                shift.backlog.give_back(task)  # it began before the shape was known, and now fails by it
+                return None
             if piece is not None:
                 shift.hand_in(piece)
         for other, task in list(self._running.items()) if piece and piece.failure else ():

@@ -9,8 +9,10 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError, listing
+from gsa_fast._engine.models.base import LEAKS, SYSTEMATIC
 
 _ADVICE = 'To leave out the blocks with failed runs, pass on_failure="drop".'
+_LEAK = "Numba does not free the arrays of a run that raises, so return NaN instead."
 
 
 @dataclass
@@ -45,15 +47,24 @@ class Failure:
 
     def cause(self) -> str:
         """Say what went wrong."""
+        if hasattr(self.error, LEAKS):
+            return f"raised {f'{type(self.error).__name__}: {self.error}':.200}. {_LEAK}"
         if self.error is not None:
             return f"raised {type(self.error).__name__}: {self.error}"
         bad = int(np.flatnonzero(~np.isfinite(self.output))[0])
         value = "NaN" if np.isnan(self.output[bad]) else f"{self.output[bad]}inity"
         return f"gave {value}" + (f" for output {bad}" if len(self.output) > 1 else "")
 
+    def advice(self, has_shape: bool) -> str:
+        """Advise dropping, unless nothing shows that any run can succeed."""
+        if hasattr(self.error, SYSTEMATIC):
+            return ""
+        others = self.run_id > 0 or (self.error is None and self.n_failed < self.n_made)
+        return _ADVICE if has_shape and others else "No run has succeeded yet."
+
     def exception(self, names: tuple[str, ...], advice: str = "") -> BaseException:
         """Return the model's own exception with a note on the run, or else a `FailedRunError`."""
-        place, error, advice = self.place(names), self.error, advice or _ADVICE
+        place, error, advice = self.place(names), self.error, advice or self.advice(has_shape=True)
         count = f"{self.n_failed:,} of the last {self.n_made:,} runs failed"
         if error is None:
             error = FailedRunError(f"{count}. The first was {place}, which {self.cause()}. {advice}".strip())

@@ -9,6 +9,8 @@ from concurrent import futures
 from contextlib import suppress
 from typing import Any
 
+from gsa_fast._engine.running.surroundings import Surroundings, catch_up
+
 _COUNT_SECONDS = 30  # a cluster may grow
 _IDLE_SECONDS = 60
 
@@ -27,6 +29,14 @@ class Pool:
                 f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}."
             )
         self._executor, self._workers, self._counted = executor, workers, (-float("inf"), 0)
+
+    @property
+    def is_dask(self) -> bool:
+        """Its workers have threads that the user need not have asked for."""
+        return type(self._executor).__module__.startswith("distributed.")
+
+    def has_threaded_workers(self) -> bool:
+        return self._dask is not None and max(self._dask.nthreads().values(), default=1) > 1
 
     def size(self) -> int:
         """Return the number of workers."""
@@ -63,7 +73,29 @@ def _leave_ctrl_c_to_the_parent() -> None:
     signal.signal(signal.SIGINT, lambda *_: None)
 
 
-_idle: list[Any] = []  # processes that wait for the next study
+class _Process:
+    """A process of ours, which is kept from study to study."""
+
+    def __init__(self, surroundings: Surroundings) -> None:
+        import loky
+
+        self._surroundings, self._began = surroundings, time.time()
+        self.executor = loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=_leave_ctrl_c_to_the_parent
+        )
+
+    def adopt(self, now: Surroundings) -> bool:
+        """Bring it up to date, and tell whether that could be done."""
+        before, self._surroundings = self._surroundings, now
+        if now is before:
+            return True
+        if now.has_reloaded(before):
+            return False
+        edited = self.executor.submit(catch_up, *now.changes(before), self._began).result()
+        return edited <= before.modules.keys()  # of those, this process has the old code too
+
+
+_idle: list[_Process] = []  # those that wait for a task
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
@@ -75,8 +107,8 @@ class Processes(Threads):
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
-        self._busy: set[Any] = set()
-        self._closed = False
+        self._busy: set[_Process] = set()
+        self._closed, self._surroundings = False, Surroundings.now()
 
     def submit(self, errand: Callable[[], Any]) -> futures.Future[Any]:
         return self._executor.submit(self._elsewhere, errand)
@@ -86,26 +118,25 @@ class Processes(Threads):
         self._busy.add(process)
         try:
             if self._closed:
-                process.shutdown(wait=False, kill_workers=True)
+                process.executor.shutdown(wait=False, kill_workers=True)
             result = future.result()
         except BaseException:
-            process.shutdown(wait=False)
+            process.executor.shutdown(wait=False)
             raise
         finally:
             self._busy.discard(process)
         _idle.append(process)
         return result
 
-    @staticmethod
-    def _start(errand: Callable[[], Any]) -> tuple[Any, Any]:
-        import loky
-
-        while _idle:
-            with suppress(IndexError, RuntimeError):  # another thread took it, or it ended while it waited
-                process = _idle.pop()
-                return process, process.submit(errand)
-        process = loky.ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_leave_ctrl_c_to_the_parent)
-        return process, process.submit(errand)
+    def _start(self, errand: Callable[[], Any]) -> tuple[_Process, Any]:
+        with suppress(IndexError):  # none is idle
+            while process := _idle.pop():
+                with suppress(OSError, RuntimeError):  # a file of its has gone, or it ended while it waited
+                    if process.adopt(self._surroundings):
+                        return process, process.executor.submit(errand)
+                process.executor.shutdown(wait=False)
+        process = _Process(self._surroundings)
+        return process, process.executor.submit(errand)
 
     def death(self, error: BaseException) -> str | None:
         if type(error).__name__ != "TerminatedWorkerError":
@@ -117,4 +148,4 @@ class Processes(Threads):
         self._closed = True
         super().close()
         for process in list(self._busy):
-            process.shutdown(wait=False, kill_workers=True)
+            process.executor.shutdown(wait=False, kill_workers=True)

@@ -1,13 +1,17 @@
 """A model, and the means of making a round's runs with it: here, or on a pool of workers."""
 
+import logging
+import os
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from typing import Any, Self
 
 from gsa_fast._base import checks
+from gsa_fast._base.errors import warn
 from gsa_fast._engine.models import adapt
 from gsa_fast._engine.models.pace import LOCAL_SECONDS, Pace
 from gsa_fast._engine.running.dispatch import Dispatch
-from gsa_fast._engine.running.parcel import Parcel
+from gsa_fast._engine.running.parcel import Parcel, Turns
 from gsa_fast._engine.running.pools import Pool, Processes, Threads
 from gsa_fast._engine.running.progress import Progress
 from gsa_fast._engine.running.shift import SLOW_RUN, Book, Shift
@@ -34,13 +38,28 @@ class Runner:
         self.progress, workers = Progress(progress), checks.workers(workers)
         self._pool = None if executor is None else Pool(executor, workers)
         self._model = adapt(model, vectorized, problem)
-        self._parcel, self._pace, self._threads = Parcel(self._model), Pace(), 1
+        self._parcel, self._pace, self._threads = Parcel(self._model, self._turns(workers)), Pace(), 1
+        self._doubted = False
         if executor is None and self._model.parallel == "kernel":
-            self._threads = team_size(self._model.most_threads or workers or self._model.default_workers)
+            self._threads = team_size(workers or self._model.default_workers)
         elif executor is None and workers is not None and workers > 1:
             if self._model.parallel == "processes":
                 self._parcel.seal()
             self._pool = (Threads if self._model.parallel == "threads" else Processes)(workers)
+
+    def _turns(self, workers: int | None) -> Turns | None:
+        """Keep an executor's threads from sharing a model, unless the user has asked for that."""
+        pool, model = self._pool, self._model
+        if pool is None or model.state is None or (model.parallel == "kernel" and (workers or 1) > 1):
+            return None
+        if pool.has_threaded_workers():
+            remedy = "pass workers= if it is thread-safe, or " if model.parallel == "kernel" else ""
+            logging.getLogger("gsa_fast").warning(
+                "The model may keep state, so each Dask worker makes one run at a time. To use every core, "
+                "%sstart more workers, with one thread each.",
+                remedy,
+            )
+        return Turns(model.state, None if pool.is_dask else os.getpid())
 
     def __enter__(self) -> Self:
         return self
@@ -63,8 +82,23 @@ class Runner:
         if self._pool is None:
             self._run_here(shift, pause)
         else:
-            Dispatch(shift, self._pool, self._parcel).run(pause)
+            self._run_there(shift, self._pool, pause)
         shift.raise_failure()
+
+    def _run_there(self, shift: Shift, pool: Pool, pause: Callable[[Piece | None], None]) -> None:
+        def watch(piece: Piece | None) -> None:
+            if piece and piece.doubt and not self._doubted:
+                self._doubted = True
+                warn(piece.doubt)
+            pause(piece)
+
+        try:
+            Dispatch(shift, pool, self._parcel).run(watch)
+        except CancelledError as error:
+            raise CancelledError(
+                "The executor has cancelled the study's tasks, as when it is restarted or shut down. "
+                "Finished runs stay in a study and its checkpoint, and running it again goes on from them."
+            ) from error
 
     def _run_here(self, shift: Shift, pause: Callable[[Piece | None], None]) -> None:
         plan, model, threads = shift.book.plan, self._model, self._threads

@@ -61,4 +61,5 @@ class Shift:
     def raise_failure(self) -> None:
         if self.failures:
             first = min(self.failures, key=lambda failure: failure.run_id)
-            raise first.exception(self.book.plan.problem.names, self.book.plan.needs_all)
+            advice = self.book.plan.needs_all or first.advice(has_shape=self.order().shape is not None)
+            raise first.exception(self.book.plan.problem.names, advice)

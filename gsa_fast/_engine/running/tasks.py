@@ -70,6 +70,7 @@ class Piece:
     rest: tuple[Task, ...] = ()  # what is left of the task
     failure: Failure | None = None
     interrupt: KeyboardInterrupt | None = None
+    doubt: str = ""  # how the worker's model differs from the caller's
     n_made: int = 0
     seconds: float = 0.0
 
@@ -187,7 +188,7 @@ class _Worker:
         how = (
             self.order.on_failure,
             self.threads,
-            math.prod(piece.shape or ()),
+            piece.shape,
             self.deadline,
             self.order.void,
         )

@@ -13,7 +13,9 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
+from gsa_fast._base.errors import FailedRunError
 from gsa_fast._base.interrupts import uninterrupted
+from gsa_fast._engine.models.base import ShapeError
 from gsa_fast._engine.models.command import OutOfStepError
 from gsa_fast._engine.plan import MOST_ARRAY_VALUES, check_points
 from gsa_fast._engine.points.sequence import MOST_POINTS
@@ -28,6 +30,7 @@ from gsa_fast._problem.problem import Problem, checked_problem
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Saver: TypeAlias = Callable[[float | None], None]
+_MOST_RESTARTS = 12  # each for a longer output than any before
 
 
 class Study:
@@ -255,14 +258,29 @@ class Study:
         runner = Runner(model, self._problem, **how)
         with self._lock, self._checkpointing(checkpoint) as save_if_due:
             runner.progress.expect(total, self._course.n_runs)
+            restarts = _MOST_RESTARTS if self._ledger.shape is None else 0
             try:
                 with runner:
                     for stage in stages:
-                        runner.run(self._ledger, stage, self._watcher(stage, save_if_due))
+                        self._run_stage(runner, stage, save_if_due, restarts)
             except OutOfStepError as error:
                 doubt = f"These indices cannot be trusted. {str(error).splitlines()[0]}"
                 self._ledger.remarks["doubt"] = doubt
                 raise
+
+    def _run_stage(self, runner: Runner, n: int, save_if_due: Saver, restarts: int) -> None:
+        grown = None
+        for left in range(restarts, -1, -1):
+            try:
+                return runner.run(self._ledger, n, self._watcher(n, save_if_due))
+            except ShapeError as error:
+                if not (left and self._course.start_again(*error.args)):
+                    raise
+                grown = error
+            except FailedRunError as error:
+                if grown is None or type(error) is not FailedRunError:
+                    raise
+                raise grown from error  # no block succeeds, so the longer output was the odd one
 
     def _watcher(self, n: int, save_if_due: Saver) -> Callable[[Piece | None], None]:
         """Return what is done between the pieces of a stage."""

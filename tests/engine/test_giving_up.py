@@ -1,0 +1,134 @@
+"""Runs that fail without giving NaN, or raising as Python does."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+from numba.extending import overload
+from numpy.testing import assert_allclose
+
+import gsa_fast as gsa
+
+PROBLEM = gsa.Problem.unit(3)
+FIRST = float(gsa.SobolStudy(PROBLEM, rng=0).ask(1)[1][0, 2])
+LATER = (FIRST + 0.5) % 1
+places = pytest.mark.parametrize("place", [LATER, FIRST], ids=["later", "in the first run"])
+
+
+def dropping(model, match="dropped", n=256, **options):
+    with pytest.warns(gsa.GsaWarning, match=match):
+        return gsa.sobol(model, PROBLEM, n, on_failure="drop", rng=0, **options)
+
+
+def series(place):
+    def model(x):
+        whole = np.arange(1, 5) * x[0] + 2 * x[1]
+        return whole[: 1 + int(3 * x[0])] if abs(x[2] - place) < 0.05 else whole
+
+    return model
+
+
+def assert_as_with_nan(result, place, n=256):
+    expected = dropping(lambda x: y if len(y := series(place)(x)) == 4 else np.nan, n=n)
+    assert result.n_dropped == expected.n_dropped
+    assert_allclose(result.total_order, expected.total_order, atol=1e-12)
+
+
+@places
+@pytest.mark.parametrize("kind", ["python", "njit", "threads", "numpy"])
+def test_a_shorter_series_is_a_failed_run(kind, place):
+    model, named = series(place), r"run \d+, at x1=.*shape \([123],\), where other runs gave \(4,\)"
+    if kind == "threads":
+        with ThreadPoolExecutor(3) as pool:
+            result = dropping(model, named, executor=pool)
+    elif kind == "numpy":
+
+        def together(x):
+            rows = [model(row) for row in x]
+            return np.array([row[: min(map(len, rows))] for row in rows])
+
+        result = dropping(together, named, vectorized=True)
+    else:
+        result = dropping(numba.njit(model) if kind == "njit" else model, named)
+    assert_as_with_nan(result, place)
+
+
+@places
+def test_a_program_that_answers_with_a_shorter_series(place):
+    source = (
+        "import sys\nfor line in sys.stdin:\n a, b, c = map(float, line.split())\n"
+        f" print(*[i * a + 2 * b for i in range(1, 3 if abs(c - {place}) < 0.05 else 5)], flush=True)"
+    )
+    assert_as_with_nan(dropping(gsa.Command([sys.executable, "-S", "-c", source]), n=32), place, n=32)
+
+
+def test_a_solver_that_cuts_every_call_short_at_the_same_step():
+    def together(x):
+        y = x[:, :1] * np.arange(1, 5) + 2 * x[:, 1:2]
+        return y[:, :2] if (abs(x[:, 2] - FIRST) < 0.05).any() else y
+
+    assert_as_with_nan(dropping(together, vectorized=True), FIRST)
+
+
+def test_a_method_of_several_rounds_whose_first_run_is_short():
+    first = gsa.ScreeningStudy(PROBLEM, rng=0).ask()[1][0]
+    with pytest.warns(gsa.GsaWarning, match="other runs gave"):
+        result = gsa.screen(lambda x: x[: 1 if (x == first).all() else 2], PROBLEM, on_failure="drop", rng=0)
+    assert result.active == ("x1", "x2")
+
+
+def test_without_dropping_the_run_is_named():
+    with pytest.raises(gsa.FailedRunError, match=r'(?s)run \d+, at x1=.*"drop".*other runs gave \(4,\)'):
+        gsa.sobol(series(LATER), PROBLEM, 256, rng=0)
+    with pytest.raises(ValueError, match=r"(?s)changed from.*at the point.*return NaN"):
+        gsa.sobol(lambda x: x[: 1 + (x[2] != FIRST)], PROBLEM, 256, rng=0)
+
+
+def test_an_output_that_keeps_growing_is_refused():
+    history = []
+    with pytest.raises(ValueError, match="must stay the same"):
+        gsa.sobol(lambda x: history.append(x[0]) or history, PROBLEM, 64, on_failure="drop")
+
+
+@places
+@pytest.mark.parametrize("sign", [None, [], -1, [np.nan], 1j, "diverged"], ids=repr)
+def test_other_signs_of_giving_up(sign, place):
+    assert_as_with_nan(dropping(lambda x: y if len(y := series(place)(x)) == 4 else sign), place)
+
+
+def solve(a, b):
+    if a > 0.99:
+        raise KeyError("no mesh")
+    return a + 2 * b
+
+
+def in_objmode(x):
+    with numba.objmode(y="float64"):
+        y = solve(x[0], x[1])
+    return y
+
+
+def hidden(x):
+    return solve(x[0], x[1])
+
+
+overload(hidden)(lambda x: in_objmode)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("function", [in_objmode, lambda x: hidden(x)], ids=["seen", "in an overload"])
+def test_an_exception_inside_objmode(function):
+    model = numba.njit(function)
+    with pytest.raises(KeyError, match=r"(?s)no mesh.*run \d+, at x1=0\.99"):
+        gsa.sobol(model, PROBLEM, 1024, rng=0)
+    found, expected = (dropping(one, "no mesh", n=1024) for one in (model, hidden))
+    assert_allclose(found.total_order, expected.total_order, atol=1e-12)
+
+
+@pytest.mark.compiled
+def test_dropping_a_compiled_models_exceptions_advises_nan():
+    callee = numba.njit(solve)
+    assert dropping(numba.njit(lambda x: callee(x.copy()[0], x[1])), "no mesh.*return NaN").n_dropped
+    assert not any("return NaN" in note for note in dropping(hidden).notes)
