@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gsa_fast._base.errors import suggestion
 from gsa_fast._methods.given_data import CusunoroResult, GivenDataResult
 from gsa_fast.plots import _marks, _style
 
@@ -110,7 +111,7 @@ def _check(result: Any, kind: type, function: str) -> None:
 def _output(result: GivenDataResult | CusunoroResult, output: Any) -> tuple[int, ...]:
     if isinstance(output, str) and result.output_names:
         if output not in result.output_names:
-            raise ValueError(f"There is no output named {output!r}.")
+            raise ValueError(f"There is no output named {output!r}.{suggestion(output, result.output_names)}")
         output = result.output_names.index(output)
     return _style.one_output(result._output_shape, output)
 

@@ -10,10 +10,13 @@ from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
 from gsa_fast._base.errors import listing
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import distances, first_order
+from gsa_fast._methods.given_data.cautions import check_sample
 from gsa_fast._methods.given_data.estimation import Findings, Request, estimate, uncertainties
+from gsa_fast._methods.given_data.factorial import find_factorial
 from gsa_fast._methods.given_data.inputs import FLOOR_LEVEL, Resolution
 from gsa_fast._methods.given_data.outputs import checked_moment
 from gsa_fast._methods.given_data.result import GivenDataResult, by_measure
+from gsa_fast._methods.given_data.sorting import sort_columns
 from gsa_fast._methods.given_data.table import Table, read_table
 
 MEASURES = (*first_order.MEASURES, *distances.MEASURES)
@@ -36,7 +39,10 @@ def given_data(
     resamples: int = 0,
     workers: int | None = None,
 ) -> GivenDataResult:
-    """Estimate sensitivity measures from runs that already exist, whatever their design.
+    """Estimate sensitivity measures from runs that already exist.
+
+    The rows should be a random, Latin hypercube or quasi-random sample of independent inputs, or a factorial.
+    A warning says if they show otherwise.
 
     Parameters
     ----------
@@ -59,7 +65,7 @@ def given_data(
     on_failure : {"raise", "drop"}
         What to do about rows that hold a missing value, NaN or infinity.
     correct_bias : bool or "random"
-        True takes off the noise that the sample shows, and suits random and quasi-random samples alike.
+        True takes off the noise that the rows show, and suits random, quasi-random and factorial rows alike.
         "random" is the usual correction, which takes too much off on Sobol' points. False takes off nothing.
     harmonics : int, optional
         The number of frequencies for COSI and EASI, at most 1000 and below n / 4. By default about
@@ -103,10 +109,13 @@ def given_data(
     seed, threads = seed_from(rng), team_size(checks.workers(workers))
     table = read_table(x, y, names, on_failure)
     resolution = _checked_resolution(len(table.x), harmonics, classes)
-    request = Request(chosen, moment, ranks, correct_bias, resolution, threads)
-    found = estimate(table, request, seed)
+    by_x = sort_columns(table.x, threads)
+    request = Request(chosen, moment, ranks, correct_bias, resolution, threads, find_factorial(by_x))
+    found = estimate(table, by_x, request, seed)
+    measured = [(own.value, own.floor) for own in found.estimates.values()]
+    cautions = check_sample(table, by_x, request.factorial, measured, threads)
     values, raw, floors = by_measure(table, found.estimates, 3)
-    spread = uncertainties(table, request, found.estimates, resamples, seed) if resamples else {}
+    spread = uncertainties(table, by_x, request, found, resamples, seed) if resamples else {}
     errors, shortfalls = by_measure(table, spread, 2)
     return GivenDataResult(
         names=table.names,
@@ -115,7 +124,7 @@ def given_data(
         n_dropped=table.n_dropped,
         moment=moment,
         ranks=ranks,
-        notes=_notes(table, request, found) + _idle_options(request, harmonics),
+        notes=_notes(table, request, found) + cautions + _idle_options(request, harmonics),
         raw=raw,
         noise_floor=floors,
         harmonics=resolution.harmonics,
@@ -147,7 +156,9 @@ def _checked_resolution(n: int, harmonics: int | None, classes: int | None) -> R
 
 
 def _notes(table: Table, request: Request, found: Findings) -> tuple[str, ...]:
-    notes = table.notes + table.undefined(found.constant_outputs, "The measures are", "it is constant")
+    notes = table.notes + table.undefined(
+        found.constant_outputs, "The measures are", "it is constant, or varies by rounding alone"
+    )
     notes += table.undefined(
         found.constant_powers & ~found.constant_outputs,
         "The first-order indices are",
@@ -156,7 +167,7 @@ def _notes(table: Table, request: Request, found: Findings) -> tuple[str, ...]:
     if found.constant_inputs.any():
         constant = (repr(table.names[j]) for j in np.flatnonzero(found.constant_inputs))
         notes += (f"The data say nothing of inputs that never vary; they get 0: {listing(constant)}.",)
-    if found.largest.max() > 0.5:
+    if found.largest.max() > 0.5 and not found.exact.all():
         notes += (
             f"A single row holds {found.largest.max():.0%} of the variance of an output, so its first-order "
             "indices are unreliable."

@@ -6,6 +6,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, warn
+from gsa_fast._methods.given_data.factorial import Factorial
 from gsa_fast._methods.given_data.independence import (
     Dependence,
     RowPattern,
@@ -31,7 +32,7 @@ _ROWS: dict[RowPattern, tuple[str, str]] = {
     "shared": (
         "sets of rows share the values of several inputs, as in Saltelli's design or in nested loops",
         "Keep one row of each set. For Saltelli's design, keep the A and B rows, or give all the outputs to "
-        "gsa_fast.sobol_from_outputs.",
+        "the Sobol' analysis (sobol_from_outputs, or gsa-fast analyze).",
     ),
     "chain": (
         "each lies near the row before, as in a Markov chain or a record over time",
@@ -39,9 +40,9 @@ _ROWS: dict[RowPattern, tuple[str, str]] = {
     ),
 }
 _FEWEST_LEADING, _MOST_PAIRS = 12, 1200
-_MOST_NAMED = 20
+_MOST_NAMED = 30
 _PLAIN = 0.3  # a correlation that can hide an effect, as well as feign one
-_BEYOND_DOUBT = 0.5  # one that is worth naming though the rows are dependent too
+_STRONG = 0.5  # one that can hide the effects of both inputs, and that dependent rows seldom feign
 
 
 def rows_message(pattern: RowPattern, consequence: str) -> str:
@@ -51,37 +52,49 @@ def rows_message(pattern: RowPattern, consequence: str) -> str:
 
 
 def columns_message(found: Sequence[Dependence], names: Sequence[str], consequence: str) -> str:
-    """Return a warning that names the first pairs of dependent columns, then says what follows."""
-    pairs = (f"{names[pair.other]!r} and {names[pair.leading]!r}" for pair in found)
-    return f"Some inputs depend on each other in these rows: {listing(pairs, _MOST_NAMED)}. {consequence}"
+    """Return a warning that names each leading column with those that depend on it, then what follows."""
+    partners: dict[int, list[str]] = {}
+    for pair in found:
+        partners.setdefault(pair.leading, []).append(repr(names[pair.other]))
+    sets = [f"{names[j]!r} with {listing(own, _MOST_NAMED)}" for j, own in partners.items()]
+    named = "; ".join(sets[:_FEWEST_LEADING]) + "; and others" * (len(sets) > _FEWEST_LEADING)
+    return f"Some inputs depend on each other in these rows: {named}. {consequence}"
 
 
-def check_sample(table: Table, by_x: Sorted, effects: Array, threads: int) -> tuple[str, ...]:
-    """Warn of dependent rows and columns, and return the warnings as notes.
+def check_sample(
+    table: Table,
+    by_x: Sorted,
+    design: Factorial | None,
+    measured: Sequence[tuple[Array, Array]],
+    threads: int,
+) -> tuple[str, ...]:
+    """Warn of dependent rows and columns, and return the warnings as notes, after any on the design.
 
-    `effects` holds each input's largest ratio of a measure to its noise floor.
+    `measured` holds the values (outputs, k) and the noise floors of each measure.
     """
-    notes = []
-    if pattern := dependent_rows(table.x, by_x, threads):
+    notes, pattern = [], None
+    if design is not None and design.balanced:
+        return (design.note(),)
+    if design is None and (pattern := dependent_rows(table.x, by_x, threads)):
         notes.append(rows_message(pattern, "So an input without effect can pass its noise floor by far."))
-    most = max(_FEWEST_LEADING, _MOST_PAIRS // len(effects))
-    leading = np.argsort(-effects, kind="stable")[: min(most, np.count_nonzero(effects > 1))]
+    effects = np.fmax.reduce(np.concatenate([value - floor for value, floor in measured]), initial=-1)
+    leading = (-effects).argsort(kind="stable")[: max(_FEWEST_LEADING, _MOST_PAIRS // len(effects))]
+    shows = (effects > 0) & (pattern is None)
     found = [
         pair
         for pair in dependent_columns(table.x, leading, by_x, threads)
-        if abs(pair.correlation) > (_BEYOND_DOUBT if pattern else _PLAIN)
-        or (effects[pair.other] > 1 and not pattern)
+        if shows[pair.other] or abs(pair.correlation) > (_PLAIN if shows[pair.leading] else _STRONG)
     ]
     if found:
         # Each input is named once, beside the strongest that it depends on, and the most misleading first.
         once = sorted({pair.other: pair for pair in found[::-1]}.values(), key=lambda p: -effects[p.other])
         consequence = (
             "Each input's measures include the effects of those that it depends on, so one that the model "
-            "never uses can seem to matter."
+            "never uses can seem to matter, and two that matter can cancel."
         )
-        if any(abs(pair.correlation) < _PLAIN for pair in once) and len(table.x) < len(effects) ** 3:
-            consequence += " If the rows are quasi-random, there are too few for so many inputs."
+        if any(abs(pair.correlation) < 0.1 and pair.other not in by_x.levels for pair in once):
+            consequence += " If the rows are Sobol' points, they are too few for so many inputs."
         notes.append(columns_message(once, table.names, consequence))
     for note in notes:
         warn(note)
-    return tuple(notes)
+    return (*([design.note()] if design else []), *notes)

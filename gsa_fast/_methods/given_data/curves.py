@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import kolmogi
+from scipy.special import chdtri, kolmogi
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, flag, integer
 from gsa_fast._base.errors import listing, optional
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import sorting
+from gsa_fast._methods.given_data.cautions import check_sample
+from gsa_fast._methods.given_data.factorial import ROUNDING, find_factorial
 from gsa_fast._methods.given_data.inputs import FLOOR_LEVEL
 from gsa_fast._methods.given_data.kernels import running_sums
 from gsa_fast._methods.given_data.outputs import checked_moment, in_row_order, output_blocks, standardise
@@ -128,23 +130,33 @@ def cusunoro(
             f"{MOST_VALUES * 8 / 1e9:.1f} GB. Ask for fewer points or fewer outputs."
         )
     stops = np.arange(points, dtype=np.int64) * n // (points - 1)
-    order, levels = sorting.sort_columns(table.x, threads)
+    order, levels = by_x = sorting.sort_columns(table.x, threads)
+    design = find_factorial(by_x)
+    floors = np.full(count, kolmogi(1 - FLOOR_LEVEL) / math.sqrt(n))  # pure noise is a Brownian bridge
     whole = sorting.Partition(np.array([0, n]))
     partitions = [whole._replace(ties=sorting.runs_of(levels[j])) if j in levels else whole for j in range(k)]
     jobs = sorting.jobs_for(order, np.arange(k), np.arange(k), partitions)
     sums, constant = np.empty((count, k, points + 1)), np.empty(count, dtype=bool)
     for some, by_y in output_blocks(table.y, k * points, threads):
         z = standardise(table.y[:, some], by_y, moment, ranks)
-        sums[some] = sorting.run_jobs(
-            running_sums, jobs, threads, points + 1, in_row_order(z.values, by_y), stops
-        )
+        placed = in_row_order(z.values, by_y)
+        sums[some] = sorting.run_jobs(running_sums, jobs, threads, points + 1, placed, stops)
+        if design is not None and (noise := design.noise(placed)) is not None:
+            floors[some] *= np.sqrt(
+                np.minimum(n * noise.limit(1, FLOOR_LEVEL)[:, 0] / chdtri(1, 1 - FLOOR_LEVEL), 1)
+            )
         sums[some] /= n * z.unit
         constant[some] = z.constant
+    if design is not None:
+        sums[sums[..., -1] ** 2 < ROUNDING] = 0  # else it would pass a floor of 0
     sums[:, [j for j, own in levels.items() if len(own) == 2]] = 0
     sums[constant] = np.nan
     sums.flags.writeable = False
-    reason = "it is constant" if moment == 1 else f"its centred power {moment} is constant"
-    notes = table.notes + table.undefined(constant, "The curves are", reason)
+    what = "it" if moment == 1 else f"its centred power {moment}"
+    notes = table.notes + table.undefined(
+        constant, "The curves are", f"{what} is constant, or varies by rounding alone"
+    )
+    notes += check_sample(table, by_x, design, [(sums[..., -1], floors[:, None])], threads)
     if table.categorical.any():
         which = listing(repr(table.names[j]) for j in np.flatnonzero(table.categorical))
         notes += (f"Categories have no order, so only the slopes of their curves have a meaning: {which}.",)
@@ -159,5 +171,5 @@ def cusunoro(
         u=frozen(stops / n),
         curves=table.shaped(sums[..., :-1]),
         peak=table.shaped(sums[..., -1]),
-        noise_floor=float(kolmogi(1 - FLOOR_LEVEL)) / math.sqrt(n),  # pure noise is a Brownian bridge
+        noise_floor=float(floors.max()),
     )

@@ -33,13 +33,19 @@ def _measure(
     return lambda jobs: run_jobs(kernels.distances, jobs, inputs.threads, len(MEASURES), *args)
 
 
-def distances(inputs: Inputs, by_y: Sorted, keys: Array, correct_bias: bool) -> dict[str, Estimate]:
-    """Return the three measures for a block of outputs. Floors need more `keys` than the fixed ones."""
+def distances(
+    inputs: Inputs, by_y: Sorted, keys: Array, correction: Array, exact: Array
+) -> dict[str, Estimate]:
+    """Return the three measures for a block of outputs. Floors need more `keys` than the fixed ones.
+
+    For each output, `correction` is the share of a random sample's noise to take off, and `exact` says that
+    it has none.
+    """
     n, count, bins = inputs.n, len(by_y.order), inputs.resolution.bins
     sizes, wiggles = [np.diff(class_edges(n, bins))] * count, np.full(count, WIGGLE)
     for output, levels in by_y.levels.items():
         sizes[output] = np.diff(class_edges(n, bins, levels))
-        if len(levels) <= bins // 8 + 1:  # so few values that each one's frequency can be trusted
+        if len(levels) <= (bins if exact[output] else bins // 8) + 1:  # each value's frequency can be trusted
             wiggles[output] = 0
     raw = _measure(inputs, sizes, wiggles, by_y)(inputs.jobs)
 
@@ -47,11 +53,11 @@ def distances(inputs: Inputs, by_y: Sorted, keys: Array, correct_bias: bool) -> 
     firsts, null_of = distinct((wiggle, *own) for wiggle, own in zip(wiggles, either_way, strict=True))
     null = inputs.permuted(_measure(inputs, [np.array(either_way[i]) for i in firsts], wiggles[firsts]), keys)
     typical = over_permutations(null[:, :FIXED_PERMUTATIONS]).mean(axis=-1)
-    value, floor = raw.copy(), floor_of(null)[null_of][:, inputs.null_of]
-    if correct_bias:
-        # Noise adds to a distance much as it adds to a length: at right angles.
-        noise = typical[null_of][:, inputs.null_of] ** 2
-        value, floor = (np.sqrt(np.maximum(part**2 - noise, 0)) for part in (raw, floor))
+    floor = floor_of(null)[null_of][:, inputs.null_of]
+    floor[exact] = 0
+    # Noise adds to a distance much as it adds to a length: at right angles.
+    noise = typical[null_of][:, inputs.null_of] ** 2 * correction[:, None, None]
+    value, floor = (np.sqrt(np.maximum(part**2 - noise, 0)) for part in (raw, floor))
     for part in (value, raw, floor):
         part[[len(own) == 1 for own in sizes]] = np.nan
     return {name: Estimate(value[..., i], raw[..., i], floor[..., i]) for i, name in enumerate(MEASURES)}

@@ -6,9 +6,11 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._methods.given_data import distances, first_order
+from gsa_fast._methods.given_data.factorial import Factorial
 from gsa_fast._methods.given_data.first_order import Estimate, FirstOrder
 from gsa_fast._methods.given_data.inputs import PERMUTATIONS, Inputs, Resolution, permutation_keys
-from gsa_fast._methods.given_data.outputs import output_blocks, standardise
+from gsa_fast._methods.given_data.outputs import in_row_order, output_blocks, standardise
+from gsa_fast._methods.given_data.sorting import Sorted, sort_columns
 from gsa_fast._methods.given_data.table import Table
 
 
@@ -21,6 +23,7 @@ class Request(NamedTuple):
     correct_bias: bool | str
     resolution: Resolution
     threads: int
+    factorial: Factorial | None
 
 
 class Findings(NamedTuple):
@@ -31,6 +34,7 @@ class Findings(NamedTuple):
     constant_outputs: Array  # (outputs,)
     constant_powers: Array  # (outputs,): the power that `moment` asks for is constant
     largest: Array  # (outputs,): the largest share of that power's variance in one row
+    exact: Array  # (outputs,): the rows are a full factorial, and the output shows no noise
 
 
 class Uncertainty(NamedTuple):
@@ -40,29 +44,40 @@ class Uncertainty(NamedTuple):
     shortfall: Array  # how much lower the estimate is at half the resolution
 
 
-def estimate(table: Table, request: Request, seed: int | None = None) -> Findings:
+def estimate(table: Table, by_x: Sorted, request: Request, seed: int | None = None) -> Findings:
     """Estimate the measures. Without a seed, the noise floors are not to be used."""
-    inputs = Inputs(table.x, table.categorical, request.resolution, request.threads)
+    design = request.factorial
+    by_value = table.categorical | (design is not None and design.balanced)
+    inputs = Inputs(by_x, by_value, request.resolution, request.threads)
     keys, shape = permutation_keys(seed), (table.y.shape[1], len(table.names))
     by_variance = [name for name in request.measures if name in first_order.MEASURES]
-    indices = FirstOrder(inputs, by_variance, request.correct_bias) if by_variance else None
+    indices = FirstOrder(inputs, by_variance, request.correct_bias, design) if by_variance else None
     found = Findings(
         {name: Estimate(*np.empty((3, *shape))) for name in request.measures},
         inputs.constant,
         np.zeros(shape[0], dtype=bool),
         np.zeros(shape[0], dtype=bool),
         np.zeros(shape[0]),
+        np.zeros(shape[0], dtype=bool),
     )
     cost = 4 * max(shape[1], PERMUTATIONS * len(inputs.nulls))
     for some, by_y in output_blocks(table.y, cost, request.threads):
         found.constant_outputs[some][[i for i, levels in by_y.levels.items() if len(levels) == 2]] = True
         block: dict[str, Estimate] = {}
+        sampled = np.full(len(by_y.order), 1.0 if design is None else design.missing)
+        if design is not None and design.kind == "full":
+            noise = design.noise(in_row_order(standardise(table.y[:, some], by_y, 1, False).values, by_y))
+            assert noise is not None
+            found.exact[some], sampled[:] = noise.share == 0, noise.certain & (noise.share > 0)
         if indices is not None:
             z = standardise(table.y[:, some], by_y, request.moment, request.ranks)
             found.constant_powers[some], found.largest[some] = z.constant, z.largest
-            block |= indices(z, by_y, request.ranks, None if seed is None else keys)
+            block |= indices(z, by_y, request.ranks, None if seed is None else keys, found.exact[some])
         if len(by_variance) < len(request.measures):
-            block |= distances.distances(inputs, by_y, keys, bool(request.correct_bias))
+            correction = (
+                sampled if request.correct_bias is True else np.full_like(sampled, bool(request.correct_bias))
+            )
+            block |= distances.distances(inputs, by_y, keys, correction, found.exact[some])
         for name, whole in found.estimates.items():
             for part, own in zip(whole, block[name], strict=True):
                 part[some] = own
@@ -78,7 +93,7 @@ def _canonical_order(table: Table) -> Array:
 
 
 def uncertainties(
-    table: Table, request: Request, estimates: dict[str, Estimate], resamples: int, seed: int
+    table: Table, by_x: Sorted, request: Request, whole: Findings, resamples: int, seed: int
 ) -> dict[str, Uncertainty]:
     """Return each measure's standard error and its allowance for finite resolution.
 
@@ -86,21 +101,22 @@ def uncertainties(
     bootstrap would not do: its repeated rows look like an effect of every input. Only sums are kept.
     """
     n, rng = len(table.x), np.random.default_rng([seed, 1])
-    order = _canonical_order(table)
-    halved = request._replace(resolution=request.resolution.within(n // 2))
+    order, estimates = _canonical_order(table), whole.estimates
+    halved = request._replace(resolution=request.resolution.within(n // 2), factorial=None)
     sums = {name: np.zeros((3, *own.value.shape)) for name, own in estimates.items()}
     for _ in range(resamples):
         rows = np.sort(rng.permutation(order)[: n // 2])
         half = table._replace(x=table.x[rows], y=table.y[rows])
-        for name, own in estimate(half, halved).estimates.items():
+        for name, own in estimate(half, sort_columns(half.x, request.threads), halved).estimates.items():
             change = own.value - estimates[name].value
             defined = np.isfinite(change)  # an output that rarely varies can be constant in a half
             sums[name] += np.where(defined, [defined, change, change**2], 0)
     coarser = Resolution(*(size // 2 for size in request.resolution)).within(n)
-    coarse = estimate(table, request._replace(resolution=coarser)).estimates
+    coarse = estimate(table, by_x, request._replace(resolution=coarser)).estimates
     found = {}
     for name, (count, total, squares) in sums.items():
         with np.errstate(invalid="ignore", divide="ignore"):
             error = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
         found[name] = Uncertainty(error, np.maximum(estimates[name].value - coarse[name].value, 0))
+        found[name].error[whole.exact] = 0
     return found

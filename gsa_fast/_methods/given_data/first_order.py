@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import chdtri, factorial
 
 from gsa_fast._base.checks import Array
-from gsa_fast._methods.given_data.inputs import Inputs, floor_of
+from gsa_fast._methods.given_data.factorial import ROUNDING, Factorial, Noise
+from gsa_fast._methods.given_data.inputs import FLOOR_LEVEL, Inputs, floor_of
 from gsa_fast._methods.given_data.kernels import DEGREE, Basis, Jobs, variance_parts
 from gsa_fast._methods.given_data.outputs import Standardised, in_row_order
 from gsa_fast._methods.given_data.sorting import Sorted, distinct, run_jobs
@@ -50,8 +51,10 @@ def _freedom(n: int, frequencies: int, ties: Array) -> Array:
 class FirstOrder:
     """The variance-based measures of some inputs, for one block of outputs after another."""
 
-    def __init__(self, inputs: Inputs, measures: Collection[str], correct_bias: bool | str) -> None:
-        self.inputs, self.measures, self.correct_bias = inputs, measures, correct_bias
+    def __init__(
+        self, inputs: Inputs, measures: Collection[str], correct_bias: bool | str, design: Factorial | None
+    ) -> None:
+        self.inputs, self.measures, self.correct_bias, self.design = inputs, measures, correct_bias, design
         harmonics, frequencies = inputs.resolution.harmonics, inputs.resolution.frequencies(inputs.n)
         self.basis = _basis(inputs.n, harmonics, frequencies)
         self.scratch = np.empty((inputs.threads, 3, max(self.basis.powers.shape[1], frequencies) + 8))
@@ -68,10 +71,17 @@ class FirstOrder:
         )
         return sums / (self.inputs.n * unit**2)
 
-    def __call__(self, z: Standardised, by_y: Sorted, ranks: bool, keys: Array | None) -> dict[str, Estimate]:
-        """Return the measures, with floors from the permutations that `keys` name, if any."""
-        inputs = self.inputs
-        shares = self._shares(inputs.jobs, in_row_order(z.values, by_y), z.unit)
+    def __call__(
+        self, z: Standardised, by_y: Sorted, ranks: bool, keys: Array | None, exact: Array
+    ) -> dict[str, Estimate]:
+        """Return the measures, with floors from the permutations that `keys` name, if any.
+
+        `exact` marks the outputs that are known to hold no noise.
+        """
+        inputs, placed = self.inputs, in_row_order(z.values, by_y)
+        shares = self._shares(inputs.jobs, placed, z.unit)
+        noise = None if self.design is None else self.design.noise(placed)
+        del placed
         raws, floors = _raw(shares), np.full((*shares.shape[:2], 3), np.nan)
         if keys is not None:
             firsts, null_of = distinct(
@@ -81,11 +91,23 @@ class FirstOrder:
             null = inputs.permuted(lambda jobs: self._shares(jobs, values, z.unit), keys)
             floors = floor_of(_raw(null))[null_of][:, inputs.null_of]
         found = self._corrected(shares, raws, floors)
+        if noise is not None:
+            noise.share[exact] = 0
+            found = {name: self._against(noise, own) for name, own in found.items()}
         for estimate in found.values():
             for part in estimate:
                 part[:, inputs.constant] = 0
                 part[z.constant] = np.nan
         return found
+
+    def _against(self, noise: Noise, found: Estimate) -> Estimate:
+        """Lower the floors to the F test of a factorial, and take off the noise that its repeats show."""
+        freedom = self.inputs.classes - 1
+        for part in (found.value, found.raw):
+            part[abs(part) < ROUNDING] = 0  # else it would pass a floor of 0
+        floor = np.minimum(found.floor, noise.limit(freedom, FLOOR_LEVEL) - (found.raw - found.value))
+        bias = np.outer(noise.share, freedom) * (noise.certain and self.correct_bias is True)
+        return Estimate(found.value - bias, found.raw, floor - bias)
 
     def _corrected(self, shares: Array, raws: Array, floors: Array) -> dict[str, Estimate]:
         """Take off what noise adds, from a measure and its floor alike.
@@ -104,6 +126,8 @@ class FirstOrder:
             loudness[quiet] = measured[quiet]
             # EASI's sines hold noise alone, and on Sobol' points any amount of it.
             odd_sines = quiet | (shares[..., 2] > white * chdtri(harmonics, _TEST_LEVEL / 10))
+            if self.design is not None:
+                loudness[:] = 0 if self.design.balanced else self.design.missing
         freedoms = self.leading, 2.0 * harmonics, inputs.classes - 1.0
         found = {}
         for name in self.measures:

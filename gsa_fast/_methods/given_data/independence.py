@@ -5,11 +5,12 @@ A caller that has sorted the columns passes that as `by_x`. Findings hold positi
 """
 
 import math
-from functools import cache
+from functools import lru_cache
+from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, ndtri, pdtrc
+from scipy.special import gammaln, pdtrc, xlogy
 
 from gsa_fast._base.checks import Array
 from gsa_fast._methods.given_data import independence_kernels as kernels
@@ -19,9 +20,9 @@ from gsa_fast._methods.given_data.sorting import Sorted, flat, sort_columns, thr
 RowPattern = Literal["one at a time", "steps", "repeated", "shared", "chain"]
 
 _FALSE_ALARMS = 1e-3
-_PAIR_ROWS = 2048  # enough to show a correlation of 0.1
+_PAIR_ROWS = 2048  # the most that are used for a pair; half as many show a correlation of 0.2
 _PAIRS_PER_LAUNCH = 2**15
-_STRETCH = 1024  # consecutive rows that are searched for a path
+_STRETCH = 512  # consecutive rows that are searched for a path
 _MOST_COLUMNS = 48  # that are searched for shared values or a chain
 _HARMLESS = 0.05  # pairs of like rows, per row; they add a tenth to the variance of noise
 
@@ -48,46 +49,37 @@ def dependent_columns(
     if k < 2 or not len(leading):
         return []
     order = (by_x or sort_columns(x, threads)).order
-    # Evenly spaced rows of Sobol' points would be a smaller net, with ties that the whole does not have.
-    rows = order[0, (_jittered() * n).astype(np.int64)] if n > 2 * _PAIR_ROWS else order[0]
+    positions, shifts, n_log_n = _tests_for(n)
+    rows = order[0].take(positions)  # so the order of the table's rows has no part in the choice
     labels, team = np.empty((k, len(rows)), dtype=np.uint8), threads_for(k * len(rows), threads)
-    kernels.classify.each(k, team, *flat(x), order, np.sort(rows), np.empty((team, FINE)), labels)
-    place = np.full(k, k)
-    place[leading] = np.arange(len(leading))
-    shifts, found = _poolings(len(rows)), []
-    limit = -ndtri(_FALSE_ALARMS / ((len(shifts) + 2) * len(leading) * (k - 1)))
-    scratch, step = np.empty((threads, (COARSE + 2) * FINE), dtype=np.int32), max(1, _PAIRS_PER_LAUNCH // k)
+    kernels.classify.each(k, team, *flat(x), order, rows, np.empty((team, FINE + len(rows))), labels)
+    limit = -NormalDist().inv_cdf(_FALSE_ALARMS / ((len(shifts) + 2) * len(leading) * (k - 1)))
+    scratch, step = np.empty((threads, (COARSE + 2) * FINE), dtype=np.int64), max(1, _PAIRS_PER_LAUNCH // k)
+    found = []
     for first in range(0, len(leading), step):
-        some = leading[first : first + step]
-        at, others = np.nonzero(place > place[some, None])
-        pairs, out = np.column_stack([some[at], others]), np.empty((len(at), 2))
-        team = threads_for(len(pairs) * len(rows) // 8, threads)
-        kernels.cross.each(len(pairs), team, labels, pairs, shifts, _n_log_n()[: len(rows) + 1], scratch, out)
-        beyond = out[:, 0] > limit
-        for (j, other), (deviate, correlation) in zip(
-            pairs[beyond].tolist(), out[beyond].tolist(), strict=True
-        ):
-            found.append(Dependence(j, other, correlation, deviate))
+        some = leading[: first + step]
+        out = np.zeros((len(some) - first, k, 2))
+        team = threads_for(out.size * len(rows) // 16, threads)
+        kernels.cross.each(len(out) * k, team, labels, some, shifts, n_log_n, scratch, out)
+        for at, other in zip(*(out[..., 0] > limit).nonzero(), strict=True):
+            deviate, correlation = out[at, other].tolist()
+            found.append(Dependence(int(some[first + at]), int(other), correlation, deviate))
     return found
 
 
-@cache
-def _jittered() -> Array:
-    """Return a fixed point in each of `_PAIR_ROWS` equal parts of (0, 1), as good as random within it."""
-    return (np.arange(_PAIR_ROWS) + np.random.default_rng(0).random(_PAIR_ROWS)) / _PAIR_ROWS
+@lru_cache(maxsize=8)
+def _tests_for(n: int) -> tuple[Array, Array, Array]:
+    """Return the positions of the rows to use, how to pool a pair's classes, and n log n for every count.
 
-
-@cache
-def _n_log_n() -> Array:
-    counts = np.arange(2 * _PAIR_ROWS + 1)
-    return counts * np.log(np.maximum(counts, 1))
-
-
-def _poolings(n: int) -> Array:
-    """Return how often to halve a pair's classes, for a square and a long table with 4 rows to a cell."""
-    square = 0 if n >= 256 else 1 if n >= 64 else 2
-    long = min(max(0, 10 - n.bit_length()), 5)
-    return np.array([(square, square + 2), (1, long) if n >= 128 else (2, long - 1)], dtype=np.int64)
+    The positions are jittered: evenly spaced Sobol' points are a smaller net, with ties of its own. The
+    classes are halved until a square table and a long one have 4 rows to a cell.
+    """
+    used = n if n <= _PAIR_ROWS else min(max(n // 32, _PAIR_ROWS // 2), _PAIR_ROWS)
+    edges = np.arange(used + 1) * n // used
+    square, long = 0 if n >= 256 else 1 if n >= 64 else 2, min(max(0, 10 - n.bit_length()), 5)
+    shifts = np.array([(square, square + 2), (1, long) if n >= 128 else (2, long - 1)], dtype=np.int64)
+    counts = np.arange(used + 1)
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:]), shifts, xlogy(counts, counts)
 
 
 def dependent_rows(x: Array, by_x: Sorted | None = None, threads: int = 1) -> RowPattern | None:

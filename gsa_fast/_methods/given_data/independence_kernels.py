@@ -22,19 +22,23 @@ def classify(
     labels: Array,
 ) -> None:
     """Fill ``labels[column]`` with the class of each of `rows`, out of `FINE` that never split a tie."""
-    own, cuts, n = values[column * steps[1] :], scratch[thread], order.shape[1]
-    for c in range(1, FINE):
-        cuts[c] = own[order[column, (c * n - 1) // FINE] * steps[0]]
+    own, cuts, n, tied = values[column * steps[1] :], scratch[thread, :FINE], order.shape[1], False
+    chosen, out = scratch[thread, FINE:], labels[column]
+    for c in range(FINE):
+        cuts[c] = own[order[column, ((c + 1) * n - 1) // FINE] * steps[0]]
+        tied |= c > 0 and cuts[c] == cuts[c - 1]
     for i in range(len(rows)):
-        value, label = own[np.uint64(rows[i] * steps[0])], 0
-        for c in range(1, FINE):
-            label += cuts[c] < value
-        if label < FINE - 2 and cuts[label + 2] == value:  # a tie over several classes takes the middle one
-            last = label + 2
-            while last < FINE - 1 and cuts[last + 1] == value:
-                last += 1
-            label = (label + last) // 2
-        labels[column, i] = label
+        chosen[i] = own[np.uint64(rows[i] * steps[0])]
+    for i in range(len(out)):
+        label = 0
+        for c in range(FINE - 1):
+            label += cuts[c] < chosen[i]
+        out[i] = label
+    for i in range(len(out) * tied):  # a tie over several classes takes the middle one
+        last = int(out[i])
+        while last < FINE - 1 and cuts[last + 1] == chosen[i]:
+            last += 1
+        out[i] = (out[i] + last) // 2
 
 
 @helper
@@ -96,14 +100,22 @@ def cross(
     task: int,
     thread: int,
     labels: Array,
-    pairs: Array,
+    leading: Array,
     shifts: Array,
     n_log_n: Array,
     scratch: Array,
     out: Array,
 ) -> None:
-    """Fill ``out[task]`` with the largest normal deviate among a pair's tests, and its correlation."""
-    first, second = labels[pairs[task, 0]], labels[pairs[task, 1]]
+    """Fill ``out[at, other]`` with the largest normal deviate among a pair's tests, and its correlation.
+
+    `out` is for the last of the columns `leading`. A pair that an earlier one has had is skipped.
+    """
+    at, other = divmod(task, len(labels))
+    place = len(leading) - len(out) + at
+    for earlier in range(place + 1):
+        if leading[earlier] == other:
+            return
+    first, second = labels[leading[place]], labels[other]
     counts, space = scratch[thread, : COARSE * FINE], scratch[thread, COARSE * FINE :]
     for cell in range(len(counts)):
         counts[cell] = 0
@@ -113,7 +125,7 @@ def cross(
     deviate = abs(correlation) * math.sqrt(len(first) - 1) if spread else 0.0
     for test in range(len(shifts)):
         deviate = max(deviate, _surprise(counts, (shifts[test, 0], shifts[test, 1]), n_log_n, space))
-    out[task, 0], out[task, 1] = deviate, correlation
+    out[at, other, 0], out[at, other, 1] = deviate, correlation
 
 
 @kernel
@@ -125,19 +137,17 @@ def wandering(values: Array, steps: tuple[int, int], length: int, columns: Array
     """
     for at in range(len(columns)):
         own = values[columns[at] * steps[1] :]
-        near = far = before = 0.0
-        ups = downs = turns = chances = other = 0
+        ups = downs = turns = chances = before = other = 0
         for i in range(1, length):
-            value = own[np.uint64(i * steps[0])] / 4096  # so that no sum overflows
-            step = value - own[np.uint64((i - 1) * steps[0])] / 4096
-            other += length * 5 // 13
-            other -= length * (other >= length)
-            near += abs(step)
-            far += abs(value - own[np.uint64(other * steps[0])] / 4096)
-            ups += step > 0
-            downs += step < 0
-            chances += (step != 0) & (before != 0)
-            turns += ((step > 0) & (before < 0)) | ((step < 0) & (before > 0))
-            before = step
-        seldom = turns < 2 * chances / 3 - 2.5 * math.sqrt(8 * chances / 45)
-        out[at] = seldom and near < 0.7 * far and 3 * min(ups, downs) > max(ups, downs)
+            value, last = own[np.uint64(i * steps[0])], own[np.uint64((i - 1) * steps[0])]
+            way = int(value > last) - int(value < last)
+            ups, downs = ups + (way > 0), downs + (way < 0)
+            chances, turns, before = chances + (way * before != 0), turns + (way * before < 0), way
+        near = far = 0.0
+        if turns < 2 * chances / 3 - 2.5 * math.sqrt(8 * chances / 45):
+            for i in range(1, length):
+                other = (other + length * 5 // 13) % length
+                value = own[i * steps[0]] / 4096  # so that no sum overflows
+                near += abs(value - own[(i - 1) * steps[0]] / 4096)
+                far += abs(value - own[other * steps[0]] / 4096)
+        out[at] = near < 0.7 * far and 3 * min(ups, downs) > max(ups, downs)

@@ -42,7 +42,7 @@ class Resolution(NamedTuple):
 
 
 class Inputs:
-    """Each column sorted once, for every measure and output.
+    """The sorted columns, for every measure and output. Those marked `by_value` get a class for each value.
 
     Attributes
     ----------
@@ -58,20 +58,19 @@ class Inputs:
         The number of classes of each input.
     """
 
-    def __init__(self, x: Array, categorical: Array, resolution: Resolution, threads: int) -> None:
-        self.n, k = x.shape
+    def __init__(self, by_x: sorting.Sorted, by_value: Array, resolution: Resolution, threads: int) -> None:
+        k, self.n = by_x.order.shape
         self.resolution, self.threads = resolution, threads
-        order, levels = sorting.sort_columns(x, threads)
         partitions = [Partition(sorting.class_edges(self.n, resolution.classes))]
         parts = np.zeros(k, dtype=np.int64)
-        for j in list(levels):
-            own, parts[j] = levels.pop(j), len(partitions)
-            if categorical[j] or len(own) <= resolution.classes + 1:
+        for j, own in by_x.levels.items():
+            parts[j] = len(partitions)
+            if by_value[j] or len(own) <= resolution.classes + 1:
                 partitions.append(Partition(own, discrete=True))
             else:
                 edges = sorting.class_edges(self.n, resolution.classes, own)
                 partitions.append(Partition(edges, sorting.runs_of(own)))
-        self.jobs = sorting.jobs_for(order, np.arange(k), parts, partitions)
+        self.jobs = sorting.jobs_for(by_x.order, np.arange(k), parts, partitions)
         self.tied, self.discrete = parts > 0, self.jobs.discrete[parts]
         self.classes = np.diff(self.jobs.offsets[:, 0])[parts] - 1
         self.constant = self.classes == 1

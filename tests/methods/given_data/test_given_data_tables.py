@@ -54,15 +54,19 @@ def test_categories_have_no_order_and_each_is_a_class():
     y = effect[code] + rng.normal(size=4000)
     text = [f"kind {c}" for c in code]
     table = {"text": text, "category": pd.Categorical(rng.permutation(60)[code]), "pandas": pd.Series(text)}
-    found = gsa.given_data(table, y, measures=ALL, rng=0)
+    with pytest.warns(gsa.GsaWarning):  # the three columns are one input
+        found, curves = gsa.given_data(table, y, measures=ALL, rng=0), gsa.cusunoro(table, y)
     between = pd.Series(y).groupby(code).transform("mean").var() / y.var(ddof=1)
     for name in FIRST:
         np.testing.assert_allclose(found.raw[name], between, rtol=1e-12)
     for name in ALL:
         np.testing.assert_allclose(found[name], found[name][0], rtol=1e-12)
         assert np.ptp(found.noise_floor[name]) == 0
-    assert gsa.given_data(list(zip(text, y, strict=True)), y).raw["cosi"][0] == found.raw["cosi"][0]
-    assert "Categories have no order" in gsa.cusunoro(table, y).notes[0]
+    assert (
+        gsa.given_data(list(zip(text, rng.random(4000), strict=True)), y).raw["cosi"][0]
+        == found.raw["cosi"][0]
+    )
+    assert "Categories have no order" in curves.notes[-1]
 
 
 @pytest.mark.compiled
@@ -73,7 +77,8 @@ def test_dates_flags_and_ordered_categories_are_numbers():
         {"date": dates, "zoned": dates.tz_localize("UTC"), "nullable": pd.array(rank, "Int64")}
     )
     frame["ordered"] = pd.Categorical(rank, ordered=True)
-    assert (gsa.given_data(frame, Y)["cosi"] == gsa.given_data(X, Y)["cosi"][1]).all()
+    with pytest.warns(gsa.GsaWarning, match="depend on each other"):
+        assert (gsa.given_data(frame, Y)["cosi"] == gsa.given_data(X, Y)["cosi"][1]).all()
     assert gsa.given_data(X > 0.5, Y)["cosi"][1] == pytest.approx(0.6, abs=0.06)
 
 
@@ -176,6 +181,72 @@ def test_missing_values_follow_on_failure(method, spoil):
 def test_bad_tables(method, x, y, options, error, words):
     with pytest.raises(error, match=words):
         method(x, y, **options)
+
+
+@both
+@pytest.mark.parametrize(
+    ("x", "y", "words"),
+    [
+        (FRAME[1:], pd.Series(Y)[:-1], "x and y .* is 1 in one and 0 in the other"),
+        (FRAME[100:200], pd.DataFrame({"y": Y})[200:300], "is 100 in one and 200 in the other"),
+        ({"a": FRAME["a"][1:], "b": FRAME["b"][:-1]}, Y[1:], r"pass x\['b'\].to_numpy"),
+    ],
+)
+def test_row_labels_that_disagree_are_warned_of(method, x, y, words):
+    with pytest.warns(gsa.GsaWarning, match=words) as caught:
+        assert method(x, y).notes[0] == str(caught[0].message)
+
+
+def test_row_labels_that_say_nothing_are_not():
+    dated = FRAME.set_index(pd.date_range("2020-01-01", periods=500))
+    assert gsa.given_data(dated, pd.Series(Y), rng=0).to_dict() == gsa.given_data(FRAME, Y, rng=0).to_dict()
+
+
+def test_matching_by_label_is_advised_only_where_it_works():
+    labels = np.arange(500) // 2
+    with pytest.raises(ValueError, match=r"different orders. Pass y.to_numpy"):
+        gsa.given_data(FRAME.set_index(labels), pd.Series(Y, labels[::-1]))
+
+
+def test_names_that_swap_the_labels_of_columns_are_warned_of():
+    with pytest.warns(gsa.GsaWarning, match="column 'a' of x 'b'"):
+        assert gsa.given_data(FRAME, Y, names=list("bac")).names == tuple("bac")
+    assert gsa.given_data(pd.DataFrame(X), Y, names=[1, 2, 3]).notes == ()
+
+
+@both
+@pytest.mark.parametrize(
+    ("x", "y", "words"),
+    [
+        (FRAME.assign(c=np.nan), Y, "No row has a value for 'c'"),
+        (X, np.where(np.arange(500) < 7, Y, np.nan), "Only 7 rows are complete"),
+    ],
+)
+def test_dropping_is_not_advised_where_it_cannot_help(method, x, y, words):
+    with pytest.raises(gsa.FailedRunError, match=words) as caught:
+        method(x, y)
+    assert "drop" not in str(caught.value)
+
+
+@both
+def test_an_output_that_no_row_defines_is_nan_alone(method):
+    y, key = np.c_[Y, Y * np.nan], "cosi" if method is gsa.given_data else "peak"
+    with pytest.raises(gsa.FailedRunError, match="gives NaN for those"):
+        method(X, y)
+    with pytest.warns(gsa.GsaWarning, match="NaN for output 1: no row defines it") as caught:
+        found = method(X, y, on_failure="drop").to_dict()
+    assert found[key] == [method(X, Y).to_dict()[key], [None] * 3] and len(caught) == 1
+
+
+@both
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+@pytest.mark.parametrize("form", [np.asarray, pd.Series])
+def test_rounding_is_no_effect(method, dtype, form):
+    angle, key = X[:, 0].astype(dtype), "cosi" if method is gsa.given_data else "peak"
+    one = np.sin(angle) ** 2 + np.cos(angle) ** 2
+    with pytest.warns(gsa.GsaWarning, match="rounding"):
+        assert np.ptp(one) > 0 and method(X, form(one)).to_dict()[key] == [None] * 3
+    assert np.argmax(method(X, form(2**52 + (X[:, 1] > 0.5))).to_dict()[key]) == 1  # integers are exact
 
 
 @pytest.mark.parametrize(
