@@ -109,7 +109,9 @@ def _walk_floats(
             x[route.columns[step]] = values[route.rows[step]]
             step += one
         ok, value = attempt_float(address, (x,))
-        y[run] = value if ok else np.nan
+        y[run] = value
+        if not ok:
+            y[run] = np.nan
 
 
 @kernel
