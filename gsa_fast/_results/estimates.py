@@ -77,7 +77,12 @@ class Estimates:
 
     @cached_property
     def errors(self) -> dict[str, Array]:
-        """The standard errors, by the jackknife for groups of unequal size (Busing and others, 1999)."""
+        """The standard errors."""
+        return self.spread
+
+    @cached_property
+    def spread(self) -> dict[str, Array]:
+        """The jackknife's standard errors, for groups of unequal size (Busing and others, 1999)."""
         count = len(self.batches)
         if count < 2:
             return {name: np.full_like(value, np.nan) for name, value in self.values.items()}

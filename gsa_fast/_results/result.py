@@ -40,6 +40,7 @@ class Result:
     """Printing and export. A subclass says what it holds through the underscored hooks."""
 
     _ROW = "factor"  # what each of the names stands for
+    _SORTED = False  # whether even a short table has its largest values first
     names: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -72,7 +73,20 @@ class Result:
         interval = self._interval(measure)
         if interval is None:
             return None
-        return (interval[0] <= 0) & (interval[1] > interval[0])
+        return (interval[0] <= 0) & (interval[1] >= 0) & (interval[1] > interval[0])
+
+    def _negative(self, measure: str) -> Array | None:
+        """Return where the whole interval of a measure is below zero by more than rounding."""
+        interval = self._interval(measure)
+        return None if interval is None else interval[1] < -1e-12
+
+    def _caption(self, output: tuple[int, ...]) -> str:
+        """Return what to say above the table of one output among several."""
+        return ""
+
+    def _interval_method(self) -> str:
+        """Return how the intervals were made, for the line below the table."""
+        return ""
 
     def _columns(self, measures: dict[str, Array]) -> Iterator[tuple[str, Array]]:
         for name, values in measures.items():

@@ -11,13 +11,17 @@ from gsa_fast._base.checks import Array
 MOST_FACTORS = 30
 MOST_PAIRS = 10
 MOST_OUTPUTS = 4
-_LEGEND = "* cannot be told from zero"
+_LEGENDS = {
+    "*": "* cannot be told from zero",
+    "!": "! below zero with its whole interval, which no true index is",
+}
 
 
 class Tabular(Protocol):
     """What a table needs of a result. `Result` says what each member means."""
 
     _ROW: str
+    _SORTED: bool
     names: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -29,6 +33,9 @@ class Tabular(Protocol):
     def _interval(self, measure: str) -> tuple[Array, Array] | None: ...
     def _extras(self, measure: str) -> dict[str, Array]: ...
     def _undecided(self, measure: str) -> Array | None: ...
+    def _negative(self, measure: str) -> Array | None: ...
+    def _caption(self, output: tuple[int, ...]) -> str: ...
+    def _interval_method(self) -> str: ...
     def _columns(self, measures: dict[str, Array]) -> Iterator[tuple[str, Array]]: ...
 
 
@@ -36,6 +43,7 @@ class Table(NamedTuple):
     caption: str
     rows: list[list[str]]  # the header comes first
     footer: str
+    detail: str = ""  # it follows the caption
 
 
 def output_axes(shape: tuple[int, ...]) -> list[str]:
@@ -69,10 +77,10 @@ def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...],
     size = len(result.names)
     where: tuple[Array, ...] = np.triu_indices(size, 1) if pairs else (np.arange(size),)
     most, word = (MOST_PAIRS, "pair") if pairs else (MOST_FACTORS, result._ROW)
-    footer = ""
+    footer, leading = "", "total_order" if "total_order" in measures else next(iter(measures))
     if len(where[0]) > most:
-        leading = "total_order" if "total_order" in measures else next(iter(measures))
         footer = f"The {most} {word}s with the largest {leading}, of {len(where[0]):,}."
+    if footer or result._SORTED:
         top = np.argsort(-measures[leading][output][where], kind="stable")[:most]
         where = tuple(index[top] for index in where)
     at: tuple[Any, ...] = (*output, *where)
@@ -80,8 +88,10 @@ def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...],
         [word, *(", ".join(printable(result.names[i]) for i in row) for row in zip(*where, strict=True))]
     ]
     for name, values in measures.items():
-        undecided = result._undecided(name)
-        marks = np.where(np.zeros(len(where[0])) if undecided is None else undecided[at], "*", " ")
+        marks = np.full(len(where[0]), " ")
+        for mark, which in ("*", result._undecided(name)), ("!", result._negative(name)):
+            if which is not None:
+                marks[which[at]] = mark
         columns.append([f"{name} ", *(_number(v) + m for v, m in zip(values[at], marks, strict=True))])
         if (interval := result._interval(name)) is not None:
             ends = zip(interval[0][at], interval[1][at], strict=True)
@@ -89,7 +99,12 @@ def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...],
         for suffix, extra in result._extras(name).items():
             columns.append([suffix, *map(_number, np.broadcast_to(extra, values.shape)[at])])
     caption = f"output {', '.join(map(str, output))}" if output and not pairs else ""
-    return Table(caption, [list(row) for row in zip(*columns, strict=True)], footer)
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Table(caption, rows, footer, result._caption(output) if caption else "")
+
+
+def _heading(table: Table) -> str:
+    return "; ".join(filter(None, (table.caption, table.detail)))
 
 
 def _parts(result: Tabular, with_notes: bool = True) -> tuple[list[Table], list[str]]:
@@ -102,9 +117,10 @@ def _parts(result: Tabular, with_notes: bool = True) -> tuple[list[Table], list[
         tables.append(_table(result, result._measures(), output, pairs=False))
         if result._pairs() and len(result.names) > 1:
             tables.append(_table(result, result._pairs(), output, pairs=True))
-    lines = []
-    if any(cell.endswith("*") for table in tables for row in table.rows for cell in row[1:]):
-        lines.append(_LEGEND)
+    marks = {cell[-1:] for table in tables for row in table.rows for cell in row[1:]}
+    lines = [legend for mark, legend in _LEGENDS.items() if mark in marks]
+    if method := result._interval_method():
+        lines.append(f"Intervals: {method}.")
     if count > MOST_OUTPUTS:
         lines.append(f"{MOST_OUTPUTS} of {count:,} outputs are shown; the exports hold them all.")
     return tables, lines + [f"Note: {printable(note)}" for note in result.notes if with_notes]
@@ -120,7 +136,7 @@ def text_of(title: str, tables: list[Table], closing: list[str]) -> str:
     lines = [printable(title)]
     for table in tables:
         widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
-        lines += ["", table.caption] if table.caption else [""]
+        lines += ["", _heading(table)] if table.caption else [""]
         for first, *cells in table.rows:
             numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
             lines.append("  ".join([first.ljust(widths[0]), *numbers]).rstrip())
@@ -140,7 +156,8 @@ def html_of(title: str, tables: list[Table], closing: list[str]) -> str:
         return f"<{name}>{html.escape(text.strip())}</{name}>" if text else ""
 
     parts = [tag("p", title)]
-    for caption, (header, *rows), footer in tables:
+    for table in tables:
+        caption, (header, *rows) = _heading(table), table.rows
         head = "".join(tag("th", cell) for cell in header)
         body = "".join(
             f"<tr>{tag('th', row[0])}{''.join(tag('td', c) for c in row[1:])}</tr>" for row in rows
@@ -148,6 +165,6 @@ def html_of(title: str, tables: list[Table], closing: list[str]) -> str:
         parts.append(
             f"<table>{tag('caption', caption)}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
         )
-        parts.append(tag("p", footer))
+        parts.append(tag("p", table.footer))
     parts += [tag("p", line) for line in closing]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

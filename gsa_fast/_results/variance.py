@@ -10,8 +10,12 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, warn
 from gsa_fast._results.estimates import Estimates, is_undefined
+from gsa_fast._results.patterns import CAUSES, FEWEST_BLOCKS, Pattern
 from gsa_fast._results.result import Result, frozen
+from gsa_fast._results.rounding import only_rounding
 
+_MOST_NAMED = 8
+_SKEW = 1.7
 _ROUGH_VARIANCE = 0.3  # the relative half-width beyond which intervals are not to be relied on
 
 
@@ -40,22 +44,32 @@ class VarianceResult(Result):
     ----------
     alerts : list of str
         Notes that are also given as warnings, by `_warn`.
+    per_block : int
+        How many runs of each block the mean and the variance come from.
     """
 
     mean: Any
     variance: Any
 
     def __init__(
-        self, estimates: Estimates, centre: Array, shape: tuple[int, ...], alerts: list[str]
+        self,
+        estimates: Estimates,
+        centre: Array,
+        shape: tuple[int, ...],
+        alerts: list[str],
+        per_block: int = 1,
     ) -> None:
         mean, variance = estimates.values["mean"][:, 0] + centre, estimates.values["variance"][:, 0]
         variance = np.where(np.isnan(centre), np.nan, variance)
         undefined = is_undefined(mean, variance)
+        rounded = only_rounding(estimates, centre, per_block) & ~undefined
         self._estimates: Estimates
         self._shape: tuple[int, ...]
         self._undefined: Array
+        self._rounded: Array
         self._alerts: list[str]
-        vars(self).update(_estimates=estimates, _shape=shape, _undefined=undefined, _alerts=list(alerts))
+        vars(self).update(_estimates=estimates, _shape=shape, _undefined=undefined | rounded)
+        vars(self).update(_alerts=list(alerts), _rounded=rounded)
         vars(self).update(mean=frozen(mean.reshape(shape))[()], variance=frozen(variance.reshape(shape))[()])
         huge = ~np.isfinite(variance) & ~np.isnan(centre)
         for which, why in (
@@ -64,6 +78,7 @@ class VarianceResult(Result):
                 undefined & ~huge & ~np.isnan(centre),
                 "constant over these runs (or varies by less than rounding, or than 1e-145)",
             ),
+            (rounded, "constant but for rounding (that of float32, float16 or a few printed digits)"),
             (huge, "too large to square (rescale it to below 1e150)"),
         ):
             if which.any():
@@ -73,8 +88,42 @@ class VarianceResult(Result):
         raise AttributeError(f"A {type(self).__name__} cannot be changed.")
 
     def _warn(self) -> None:
-        for alert in self._alerts:
+        for alert in self._warnings:
             warn(alert)
+
+    @cached_property
+    def _warnings(self) -> tuple[str, ...]:
+        with np.errstate(all="ignore"):
+            return (*self._alerts, *self._doubts())
+
+    def _doubts(self) -> Iterator[str]:
+        """Yield the warnings that the pattern of the indices calls for, if the formula is `with_checks`."""
+        if "sums" not in self._estimates.values or self._estimates.total[0, 0] < FEWEST_BLOCKS:
+            return
+        pattern, signs = Pattern(self._estimates), []
+        for what, where in pattern.impossible():
+            if (where := where & ~self._undefined[:, None]).any():
+                signs.append(f"{what} by more than noise{self._place_of(where)}")
+        if signs:
+            yield f"No function of the inputs has these indices: {'; '.join(signs[:2])}. {CAUSES}"
+        else:
+            yield from self._noise_doubt(pattern.noise(), "an interaction of all factors at once")
+
+    def _place_of(self, where: Array) -> str:
+        """Say where ``where[output, factor or 1]`` holds."""
+        return (
+            f" in {self._outputs_named(np.any(where, axis=1, keepdims=True)).lower()}" if self._shape else ""
+        )
+
+    def _noise_doubt(self, shares: Array, otherwise: str) -> Iterator[str]:
+        """Yield the warning for outputs with these shares of noise. `otherwise` would look the same."""
+        if (noisy := (shares > 0) & ~self._undefined).any():
+            percent = float(f"{100 * shares[noisy].max():.2g}")
+            yield (
+                f"{self._outputs_named(noisy)} looks noisy: {'up to' if noisy.sum() > 1 else 'about'} "
+                f"{percent:g} % of its variance changes whichever factor is resampled, "
+                f"and so counts toward every total. Only noise or {otherwise} does that. {CAUSES}"
+            )
 
     def _outputs_named(self, which: Array) -> str:
         if not self._shape:
@@ -95,8 +144,12 @@ class VarianceResult(Result):
     def _bounds(self, name: str, level: float) -> tuple[Array, Array]:
         """Return the interval of an index, as the formula arranges it."""
         values, half = self._estimates.values[name], self._estimates.half_width(name, level)
-        with np.errstate(invalid="ignore"):
-            return values - half, values + half
+        with np.errstate(all="ignore"):
+            if name not in ("total_order", "total"):
+                return values - half, values + half
+            # A total is a mean of squares: blocks that miss the large ones understate both it and its error.
+            stretch = np.fmin(_SKEW * self._estimates.spread[name] / abs(values), 1)
+            return values - half, values + half * (1 + stretch)
 
     def _checked_index(self, index: str, level: float) -> float:
         checks.one_of("index", index, [*self._measures(), *self._pairs()])
@@ -110,6 +163,13 @@ class VarianceResult(Result):
     def _interval(self, measure: str) -> tuple[Array, Array]:
         return self.confidence_interval(measure)
 
+    def _caption(self, output: tuple[int, ...]) -> str:
+        return f"mean {self.mean[output]:.6g}, variance {self.variance[output]:.6g}" if output else ""
+
+    def _interval_method(self) -> str:
+        count = len(self._estimates.batches)
+        return f"Student's t, by the jackknife over {count} batches" if count > 1 else ""
+
     def _salib_keys(self) -> dict[str, Any]:
         converted: dict[str, Any] = {"names": list(self.names)}
         for key, name in {"S1": "first_order", "ST": "total_order", "S2": "second_order"}.items():
@@ -120,9 +180,11 @@ class VarianceResult(Result):
                 converted[f"{key}_conf"] = np.where(hidden, np.nan, (high - low) / 2)
         return converted
 
-    def _factors_named(self, which: Array) -> str:
-        """List the factors for which ``which[..., factor]`` holds in any output."""
-        names = listing(np.array(self.names, object)[which.reshape(-1, len(self.names)).any(axis=0)])
+    def _factors_named(self, which: Array, counted: bool = False) -> str:
+        """List the factors for which ``which[..., factor]`` holds in any output. Many may be `counted`."""
+        found = np.array(self.names, object)[which.reshape(-1, len(self.names)).any(axis=0)]
+        many = counted and len(found) > _MOST_NAMED
+        names = f"{len(found):,} of the {len(self.names):,} {self._ROW}s" if many else listing(found)
         return f"{names} (in some outputs)" if np.prod(self._shape) > 1 else names
 
     def _remarks(self) -> Iterator[str]:
@@ -139,9 +201,15 @@ class VarianceResult(Result):
         for name in self._measures():
             undecided = self._undecided(name)
             if undecided is not None and undecided.any():
-                yield f"{name} cannot be told from zero for {self._factors_named(undecided)}."
+                yield f"{name} cannot be told from zero for {self._factors_named(undecided, counted=True)}."
+        for name in self._measures():
+            if (negative := self._negative(name)) is not None and negative.any():
+                yield (
+                    f"{name} lies below zero with its whole interval for {self._factors_named(negative)}. "
+                    "No true index does, so its error is larger than the interval shows."
+                )
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What a reader of these indices should know."""
-        return (*self._alerts, *self._remarks())
+        return (*self._warnings, *self._remarks())

@@ -97,7 +97,8 @@ def test_single_inputs_are_those_of_sobol():
     result = gsa.subset_indices(curved, UNIT, 256, [[name] for name in UNIT.names], **NUMPY)
     plain = gsa.sobol(curved, UNIT, 256, **NUMPY)
     assert_allclose(result.closed, plain.first_order, atol=1e-13)
-    assert_allclose(result.confidence_interval("total"), plain.confidence_interval(), atol=1e-12)
+    assert_allclose(result.total, plain.total_order, atol=1e-13)
+    assert_allclose(result._estimates.errors["total"], plain._estimates.spread["total_order"], atol=1e-12)
 
 
 @pytest.mark.compiled

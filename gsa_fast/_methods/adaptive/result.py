@@ -8,9 +8,11 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.adaptive.schemes import WARM_UP, Scheme
+from gsa_fast._methods.effects.noise import noise_shares
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
 from gsa_fast._problem.problem import structure
+from gsa_fast._results.patterns import LEAST_NOISE
 from gsa_fast._results.result import frozen
 
 
@@ -46,7 +48,11 @@ class AdaptiveResult(TotalsResult):
             whole[list(structure(probe.problem).live)] = values
             return whole
 
-        super().__init__(probe, ledger, factors, Means(*map(with_fixed, probe.totals(state.tally.means()))))
+        tally, totals = state.tally, probe.totals(state.tally.means())
+        noise = noise_shares(totals.value.T, tally.rows, tally.tails().T, state.joints, probe.scale())
+        super().__init__(
+            probe, ledger, factors, Means(*map(with_fixed, totals)), noise * (noise > LEAST_NOISE)
+        )
         self._unseen: Array
         vars(self).update(_unseen=with_fixed(state.unseen() * probe.scale()).T)
         vars(self).update(n_rows=frozen(with_fixed(state.tally.rows)), budget=state.budget, scheme=scheme)

@@ -8,6 +8,7 @@ from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._engine.study.course import Rounds
 from gsa_fast._methods.adaptive.allocation import targets
+from gsa_fast._methods.effects.noise import Joint
 from gsa_fast._methods.effects.plans import Sets
 from gsa_fast._methods.effects.probe import Probe, trace_cost
 from gsa_fast._methods.effects.tally import Tally
@@ -28,6 +29,7 @@ class Scheme:
         self.probe, self.budget = probe, budget
         self.plain = floor_power(budget // (probe.k + 1))  # the rows that an even share would give
         self.watched = 0  # the rows on which the resting factors were resampled together
+        self.joints: list[Joint] = []
 
     def run(self) -> Rounds[None]:
         raise NotImplementedError
@@ -104,6 +106,8 @@ class Greedy(Scheme):
             return
         self._floor[resting], self.watched = warm, n_rows
         ends, effects = yield from probe.pool(resting, 0, n_rows)
+        with np.errstate(over="ignore"):
+            self.joints.append(Joint(Sets.together(resting), effects.mean(axis=0)[None], np.array([n_rows])))
         # The total of a pool is at most the sum of its members' totals, so a far larger effect is news.
         news = effects - _SURPRISE * np.nansum(self.tally.moments()[0][resting], axis=0)
         size = self._shares(np.maximum(news, 0))

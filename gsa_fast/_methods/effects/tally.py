@@ -87,6 +87,12 @@ class Tally:
             mean = self.sums.sum(axis=1) / count
             return mean, np.sqrt(np.maximum(self._squares / count - mean**2, 0))
 
+    def tails(self) -> Array:
+        """Return the standard deviation of single effects over their mean."""
+        mean, spread = self.moments()
+        with np.errstate(all="ignore"):
+            return spread / mean
+
     def means(self) -> Means:
         """Return the mean effects, with errors from the spread between batches."""
         count, batches = self.counts.sum(axis=1)[:, None], np.count_nonzero(self.counts, axis=1)[:, None]

@@ -21,6 +21,7 @@ _HEAVY_TAIL = (
 )
 _FALSE_ALARMS = 0.002  # for such a tail, over all factors and outputs
 _CROWDED = 0.5  # the share of the bins beyond which the correction is itself too noisy
+_LITTLE = 0.6  # of the variance, for all indices together
 _SETTINGS = ("harmonics", "pair_harmonics", "correct_bias")
 
 
@@ -76,7 +77,7 @@ class RbdResult(VarianceResult):
         plan = state.plan
         assert isinstance(plan, RbdPlan)
         options, live = plan.options, structure(plan.problem).live
-        super().__init__(RbdEstimates(plan, state), state.centre, state.shape, state.alerts())
+        super().__init__(RbdEstimates(plan, state), state.centre, state.shape, state.alerts(), plan.n_runs)
         vars(self).update(_live=np.array(sorted(live, key=live.__getitem__)), names=plan.problem.factors)
         vars(self).update(n=options.n, n_designs=plan.n_runs, n_runs=plan.cost(options.n), seed=seed)
         vars(self).update({name: getattr(options, name) for name in _SETTINGS})
@@ -160,6 +161,13 @@ class RbdResult(VarianceResult):
                 "Without the bias correction, small first-order indices and their intervals are high by "
                 f"about {2 * self.harmonics / self.n:.2g}.{pairs}"
             )
+        found = self._estimates.values
+        explained = sum(found[name].sum(axis=1) for name in ("first_order", "second_order") if name in found)
+        if (bare := (explained < _LITTLE) & ~self._undefined).any():
+            yield (
+                f"{self._outputs_named(bare)} has much of its variance outside these indices. RBD cannot "
+                "tell interactions from a noisy model, or from outputs in the wrong order; sobol mostly can."
+            )
         size = ideal_size(k := len(self._live))
         if self.pair_harmonics and self.n_designs > (fewest := len(covering(k, size))):
             yield (
@@ -168,6 +176,9 @@ class RbdResult(VarianceResult):
                 "A larger n or a lower pair_harmonics takes fewer."
             )
         yield from super()._remarks()
+
+    def _interval_method(self) -> str:
+        return f"Student's t, from the spread between {len(self._estimates.batches)} batches"
 
     def _title(self) -> str:
         spread = "" if self._shape else f"; mean {self.mean:.6g}, variance {self.variance:.6g}"

@@ -34,7 +34,7 @@ class ScreeningResult(TotalsResult):
     complete : bool
         False if the budget ran out. `rest_total` is then NaN.
     names : tuple of str
-        The same as `active`: what the table and `total_order` are about.
+        The same as `active`: what `total_order` is about. The printed table has the largest first.
     total_order : ndarray of shape (*output_shape, active factors)
         Rough estimates, from the runs of the search.
     rest_total : float or ndarray of shape output_shape
@@ -49,6 +49,7 @@ class ScreeningResult(TotalsResult):
     """
 
     __module__ = "gsa_fast"
+    _SORTED = True
     active: tuple[str, ...]
     inactive: tuple[str, ...]
     unsettled: tuple[str, ...]
@@ -60,11 +61,10 @@ class ScreeningResult(TotalsResult):
     def __init__(self, search: Search, ledger: Ledger) -> None:
         probe, problem = search.probe, search.probe.problem
         kept = np.zeros(len(problem.factors), bool)
-        kept[list(structure(problem).live)] = search.active
+        kept[list(structure(problem).live)] = found = search.beyond_rounding()
         active, inactive = (tuple(compress(problem.factors, which)) for which in (kept, ~kept))
-        super().__init__(
-            probe, ledger, active, probe.totals(Means(*(part[search.active] for part in search.effects)))
-        )
+        totals = probe.totals(Means(*(part[found] for part in search.effects)))
+        super().__init__(probe, ledger, active, totals, search.noise())
         self._problem: Problem
         self._rest: Means
         self._check_rows: int
@@ -156,6 +156,10 @@ class ScreeningResult(TotalsResult):
                     "The inactive factors matter together, so fixing them would change the output. "
                     "Keep them as a group, or lower the threshold."
                 )
-        if 2 * (len(self.active) - len(self.unsettled)) > len(structure(self._problem).live):
-            yield "Most factors matter, so screening saves little. Use sobol or adaptive_totals on them all."
+        most = 2 * (len(self.active) - len(self.unsettled)) > len(structure(self._problem).live)
+        if most and not self._noise.any():
+            yield (
+                "Most factors matter, so screening saves little. Use sobol or adaptive_totals on them "
+                "all. Noise in a model would also make every factor active."
+            )
         yield from super()._remarks()

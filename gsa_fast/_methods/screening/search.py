@@ -5,9 +5,11 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._engine.study.course import Rounds
+from gsa_fast._methods.effects.noise import Joint, noise_shares
 from gsa_fast._methods.effects.plans import Sets, spanned
 from gsa_fast._methods.effects.probe import OutOfRunsError, Probe, trace_cost
 from gsa_fast._methods.effects.tally import Means, Tally
+from gsa_fast._results.rounding import only_rounding
 
 FIRST_ROWS = 8
 MOST_JOINT = 0  # on so few rows, two Sobol' dimensions that move in step could hide a factor
@@ -17,6 +19,7 @@ _CHECK_TIMES = 16  # the check has up to this many times the rows of a test
 _AMPLE_TIMES = 4  # the rows of a check
 _MOST_CHECKS = 8
 _MOST_TRACED = 32
+_ROUNDING_TOTAL = 16  # a total above this is a rare effect that the runs at A have missed
 _SUSPICION = 0.1  # the part of the threshold that traced effects must reach to earn a factor a new test
 
 
@@ -30,6 +33,7 @@ class Search:
         self.settled = True  # the checks came to an end by themselves
         self.unsettled = np.ones(probe.k, bool)  # the factors that wait for a test
         self.next_round = 0  # its runs, if the budget did not allow it
+        self.joints: list[Joint] = []
 
     def run(self) -> Rounds[None]:
         probe = self.probe
@@ -37,6 +41,7 @@ class Search:
         self.active = np.zeros(probe.k, bool)
         self.effects = Means(*np.zeros((3, probe.k, probe.n_outputs)))  # of factors tested alone
         self.rest = Means(*np.zeros((3, 1, probe.n_outputs)))
+        self._tails = np.full((probe.k, probe.n_outputs), np.nan)
         try:
             yield from self._halve()
             yield from self._check()
@@ -44,6 +49,22 @@ class Search:
             self.next_round = short.args[0]
             self.active |= self.unsettled
             self.effects.value[self.unsettled] = self.rest.value[:] = np.nan
+
+    def noise(self) -> Array:
+        """Return the share of each output's variance that looks like noise, or 0."""
+        probe = self.probe
+        total = np.where(np.isnan(self._tails), np.nan, probe.totals(self.effects).value)
+        return noise_shares(total.T, np.array([self.n]), self._tails.T, self.joints, probe.scale())
+
+    def beyond_rounding(self) -> Array:
+        """Return `active`, less the factors that only stir the rounding of a constant output."""
+        probe = self.probe
+        if not (rounded := only_rounding(probe.estimates(), probe.centre, 1)).any():
+            return self.active
+        value = np.where(
+            rounded & (self.effects.value * probe.scale() < _ROUNDING_TOTAL), 0, self.effects.value
+        )
+        return self.active & self._may_matter(self.effects._replace(value=value))
 
     def _halve(self) -> Rounds[None]:
         probe = self.probe
@@ -86,6 +107,8 @@ class Search:
                 large = (tally.moments()[0][testing] * probe.scale() > self.threshold).any(axis=1)
             testing, done = testing[~large | (sizes[testing] == 1)], stop
         means, alone = tally.means(), sizes == 1
+        self._tails[starts[alone]] = tally.tails()[alone]
+        self.joints.append(Joint(Sets(spanned(starts, sizes), sizes), means.value, tally.rows))
         self._decide(starts[alone], Means(*(part[alone] for part in means)))
         return self._may_matter(means) | (tally.rows < self.n)
 

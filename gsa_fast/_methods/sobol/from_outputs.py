@@ -97,8 +97,7 @@ def sobol_from_outputs(
     if not ledger.drop and (ledger.centre is None or ledger.snapshot().n_dropped):
         raise _failure(y)
     state = ledger.snapshot()._replace(kept=(blocks, used))
-    result = SobolResult(
-        state, None, [*state.alerts(), *layout_doubts(y.reshape(-1, y.shape[2]), k, second_order)], []
-    )
+    doubts = layout_doubts(y.reshape(-1, y.shape[2]), k, second_order)
+    result = SobolResult(state, None, state.alerts(), [], layout_doubts=doubts)
     result._warn()
     return result

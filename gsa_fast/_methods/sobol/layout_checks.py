@@ -14,6 +14,7 @@ from gsa_fast._base.checks import Array
 TO_GIVEN_DATA = (
     "For runs that are not from a Sobol' design, such as random rows, use gsa_fast.given_data(x, y)."
 )
+OTHER_LAYOUT = "They fit second_order="
 _MOST_BLOCKS = 1024
 _MOST_OUTPUTS = 3
 _FEWEST_BLOCKS = 64
@@ -63,7 +64,7 @@ def _doubt(y: Array, k: int, second_order: bool) -> str | None:
     )
     if stated.contradiction > _NO_ACCIDENT or fits_better:
         advice = (
-            f"They fit second_order={not second_order}."
+            f"{OTHER_LAYOUT}{not second_order}."
             if fits_better
             else "Check how the sample was made (calc_second_order, groups) and the order of the rows."
         )

@@ -75,7 +75,7 @@ def _indices(options: Options, layout: Layout, m: Moments) -> dict[str, Array]:
     first, total = estimators.ESTIMATORS[options.estimator].formula(sample)
     values = {"mean": mean, "variance": variance, "total_order": total}
     if first is not None:
-        values |= {"first_order": first, "excess": first - total}
+        values["first_order"] = first
     if options.second_order or options.pair_totals:
         pairs = np.triu_indices(layout.builder.n_factors, 1)
         if options.second_order:
@@ -91,9 +91,10 @@ class SobolPlan(Plan):
 
     options: Options
     formula: Formula
+    roles: Layout
 
 
-def _lay_out(problem: Problem, options: Options) -> tuple[Route, Array, Products | Spectral]:
+def _lay_out(problem: Problem, options: Options) -> tuple[Route, Array, Products | Spectral, Layout]:
     """Return the parts of a plan that do not depend on the seed."""
     _check_size(problem, options)
     design, layout = options.design, Layout(RouteBuilder(problem))
@@ -104,13 +105,13 @@ def _lay_out(problem: Problem, options: Options) -> tuple[Route, Array, Products
     spectral = options.estimator == "spectral"
     sums = Spectral(products, problem, layout, options.sampler) if spectral else products
     check_sums("This study", sums.n_terms)
-    return route, inputs, sums
+    return route, inputs, sums, layout
 
 
 def make_plan(problem: Problem, options: Options, seed: int) -> SobolPlan:
     design, build = options.design, partial(_lay_out, problem, options)
     large = options.second_order or options.pair_totals  # a table of pairs is not worth keeping alive
-    route, inputs, sums = build() if large else structure(problem).remembered("sobol", options, build)
+    route, inputs, sums, roles = build() if large else structure(problem).remembered("sobol", options, build)
     return SobolPlan(
         problem,
         route,
@@ -123,4 +124,5 @@ def make_plan(problem: Problem, options: Options, seed: int) -> SobolPlan:
         design._linked,
         options=options,
         formula=sums,
+        roles=roles,
     )

@@ -1,6 +1,6 @@
 """The result of a Sobol' study."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -11,16 +11,18 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._engine.summing import block_sums
+from gsa_fast._methods.sobol.errors import TiedEstimates
+from gsa_fast._methods.sobol.layout_checks import OTHER_LAYOUT
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._methods.sobol.spectral.estimator import AFTER_DROPS, Spectral
 from gsa_fast._problem.problem import structure
-from gsa_fast._results.estimates import Estimates, Formula, evaluate, is_undefined
+from gsa_fast._results.estimates import Formula, evaluate, is_undefined
+from gsa_fast._results.patterns import with_checks
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult, by_factor
 
 _INDICES = ("first_order", "total_order")
 _PAIRS = ("second_order", "pair_total")
-_FALSE_ALARMS = 0.002  # for a first order above its total, over all factors and outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,10 @@ class HistoryEntry:
     n_runs: int
     first_order: Array | None
     total_order: Array
+
+
+def _checked(formula: Formula, sums: Array) -> dict[str, Array]:
+    return with_checks(formula(sums))
 
 
 def _weighted(formula: Formula, defined: Array, sums: Array) -> dict[str, Array]:
@@ -89,6 +95,8 @@ class SobolResult(VarianceResult):
     total_order: Array
     _state: Snapshot
     _plan: SobolPlan
+    _layout_doubts: Sequence[str]
+    _pooled: bool  # over several outputs
     _extra_notes: list[str]
 
     def __init__(
@@ -99,6 +107,7 @@ class SobolResult(VarianceResult):
         notes: list[str],
         converged: bool | None = None,
         formula: Formula | None = None,
+        layout_doubts: Sequence[str] = (),
     ) -> None:
         plan = state.plan
         assert isinstance(plan, SobolPlan)
@@ -106,9 +115,10 @@ class SobolResult(VarianceResult):
         own = plan.formula
         if isinstance(own, Spectral) and state.n_dropped and not formula:
             own, notes = own.plain, [AFTER_DROPS, *notes]
-        estimates = Estimates(formula or own, batches)
+        estimates = TiedEstimates(formula or partial(_checked, own), batches, plan, state.done.size)
         centre, shape = (np.zeros(1), ()) if formula else (state.centre, state.shape)
-        super().__init__(estimates, centre, shape, alerts)
+        super().__init__(estimates, centre, shape, alerts, len(plan.roles.independent))
+        vars(self).update(_pooled=formula is not None, _layout_doubts=layout_doubts)
         vars(self).update(_state=state, _plan=plan, _extra_notes=notes, seed=seed, converged=converged)
         vars(self).update(
             names=plan.problem.factors, estimator=plan.options.estimator, design=plan.options.design
@@ -149,8 +159,9 @@ class SobolResult(VarianceResult):
         index : {"first_order", "total_order", "second_order", "pair_total"}
         level : float
         method : {"batches", "bootstrap"}
-            "batches" is Student's interval from the spread between up to 16 batches of blocks. "bootstrap"
-            is the percentile interval over resamples of blocks, as in Saltelli and others (2010). It needs
+            "batches" is Student's interval from the spread between up to 16 batches of blocks, widened
+            where the points have a tie, and upwards for an uncertain total. "bootstrap" is the percentile
+            interval over resamples of blocks, as in Saltelli and others (2010). It needs
             ``keep_outputs=True``, and is too wide for Sobol' points on a smooth model.
         n_resamples : int
             For the bootstrap, which is seeded by the study.
@@ -217,30 +228,31 @@ class SobolResult(VarianceResult):
         if not self._shape:
             return self
         formula = partial(_weighted, self._estimates.formula, ~self._undefined)
-        notes = [*self._alerts, *self._extra_notes]
+        notes = [*self._warnings, *self._extra_notes]
         result = SobolResult(self._state, self.seed, [], notes, self.converged, formula)
         vars(result).update(mean=np.float64(np.nan))
         return result
 
-    def _contradictions(self) -> Array:
-        """Return where the first order exceeds the total by more than noise, as ``[output, live factor]``."""
-        if "excess" not in self._estimates.values:
-            return np.zeros((1, len(structure(self._plan.problem).live)), bool)
-        excess = self._estimates.values["excess"]
-        margin = self._estimates.half_width("excess", 1 - 2 * _FALSE_ALARMS / excess.size)
-        # Batches can share an error, so the gap must also be beyond the noise of random points.
-        noise = np.sqrt(2 * abs(self._estimates.values["total_order"]) / self._estimates.total[0, 0])
-        return (excess > np.maximum(margin, 4 * noise) + 1e-9) & ~self._undefined[:, None]
+    def _doubts(self) -> Iterator[str]:
+        # Dropped blocks change the inputs' distribution, and have a warning of their own.
+        explained = (
+            self.n_dropped or self._pooled or any(OTHER_LAYOUT in doubt for doubt in self._layout_doubts)
+        )
+        if doubts := [*self._layout_doubts, *(() if explained else super()._doubts())]:
+            yield " ".join(doubts)
+
+    def _place_of(self, where: Array) -> str:
+        if where.shape[1] == 1:
+            return super()._place_of(where)
+        return f" for {self._factors_named(self._arranged('total_order', where.astype(float)) > 0)}"
 
     def _remarks(self) -> Iterator[str]:
         yield from self._extra_notes
         yield from super()._remarks()
-        if (above := self._contradictions()).any():
-            names = self._factors_named(self._arranged("excess", above.astype(float)) > 0)
-            yield (
-                f"first_order exceeds total_order by more than noise for {names}. Raise n, and check that "
-                "the model gives the same output for the same point."
-            )
+
+    def _interval_method(self) -> str:
+        method = super()._interval_method()
+        return method and f"{method}, widened for skew and ties"
 
     def _title(self) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"

@@ -31,6 +31,7 @@ from gsa_fast._methods.subsets.study import (
     without_rounding,
 )
 from gsa_fast._problem.problem import Problem, checked_problem, structure
+from gsa_fast._results.patterns import with_checks
 
 _DEFAULT_RUNS = 256  # in a block, for the orders that are estimated unasked
 _PILOT_SHARE = 4
@@ -64,11 +65,10 @@ def _errors(b: int, by_size: list[Array], stairs: Array, s: Sample) -> dict[str,
         )
         kept, size = (sums[..., :order] * weights).sum(-1), (sizes[..., :order] * abs(weights)).sum(-1)
         above[..., order - 1] = without_rounding(whole[..., 0] - kept, size)
-    return {
-        "truncation_error": total_index(s, b, stairs),
-        "superposition_error": above,
-        "mean_dimension": total_index(s, RUN_A, by_size[0]).sum(axis=-1, keepdims=True),
-    }
+    values = {"truncation_error": total_index(s, b, stairs), "superposition_error": above}
+    totals = total_index(s, RUN_A, by_size[0])
+    values["mean_dimension"] = totals.sum(axis=-1, keepdims=True)
+    return values | with_checks({"first_order": closed[0], "total_order": totals})
 
 
 def _lay_out(factors: Factors, max_order: int, mixes: Mixes) -> Formula:

@@ -29,6 +29,7 @@ from gsa_fast._methods.subsets.study import (
     without_rounding,
 )
 from gsa_fast._problem.problem import Problem, checked_problem
+from gsa_fast._results.patterns import with_checks
 
 _INDICES = ("closed", "total", "interaction")
 Members = tuple[frozenset[int], ...]
@@ -52,24 +53,41 @@ class _Terms(NamedTuple):
     starts: Array
 
 
-def _indices(b: int, own: Array, terms: _Terms, s: Sample) -> dict[str, Array]:
+def _partition(subsets: list[Members], width: int) -> list[int]:
+    """Return the positions of small subsets that hold each varying input once, or none if there are none."""
+    columns = [frozenset(chain(*members)) for members in subsets]
+    chosen, held = [], set[int]()
+    for at in sorted(range(len(columns)), key=lambda at: len(columns[at])):
+        if columns[at] and held.isdisjoint(columns[at]):
+            chosen.append(at)
+            held |= columns[at]
+    return chosen if len(held) == width else []
+
+
+def _indices(b: int, own: Array, terms: _Terms, parts: list[int], s: Sample) -> dict[str, Array]:
     closed = closed_index(s, b, np.arange(s.layout.builder.n_runs))
     signed = closed[..., terms.runs] * terms.signs
     sums, sizes = (np.add.reduceat(values, terms.starts, axis=-1) for values in (signed, abs(signed)))
     # All inputs together cause all of the variance. As one member, they are also their own interaction.
     lone = terms.runs[terms.starts] == b
-    return {
+    values = {
         "closed": np.where(own == b, 1.0, closed[..., own]),
         "total": np.where(own == b, 1.0, total_index(s, RUN_A, own)),
         "interaction": np.where(lone, 1.0, without_rounding(sums, sizes)),
     }
+    if not parts:
+        return values
+    # Subsets that share out the inputs are the factors of a Sobol' study, and show noise as those do.
+    first, total = (values[name][..., parts] for name in ("closed", "total"))
+    return values | with_checks({"first_order": first, "total_order": total})
 
 
 def _lay_out(subsets: list[Members], max_order: int, mixes: Mixes) -> Formula:
     own = np.array([mixes.run(chain(*members)) for members in subsets])
     each = [[(mixes.run(part), sign) for part, sign in _parts(members, max_order)] for members in subsets]
     runs, signs = map(np.array, zip(*chain(*each), strict=True))
-    return partial(_indices, mixes.add_b(), own, _Terms(runs, signs, np.cumsum([0, *map(len, each[:-1])])))
+    terms = _Terms(runs, signs, np.cumsum([0, *map(len, each[:-1])]))
+    return partial(_indices, mixes.add_b(), own, terms, _partition(subsets, mixes.layout.builder.width))
 
 
 class SubsetResult(MixedResult):

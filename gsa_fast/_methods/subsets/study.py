@@ -1,6 +1,6 @@
 """What the methods on subsets share: blocks of runs that mix A and B."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, TypeAlias
@@ -109,6 +109,7 @@ def total_index(s: Sample, start: int, runs: Array) -> Array:
 @dataclass(eq=False, kw_only=True)
 class _MixedPlan(Plan):
     formula: Products
+    per_block: int  # the runs that give the mean and the variance
     constants: Mapping[int, float] = field(default_factory=dict)
 
     @cached_property
@@ -139,6 +140,7 @@ def mixed_plan(problem: Problem, lay_out: Callable[[Mixes], Formula], sampler: s
     recipe = partial(mixed_plan, problem, lay_out, sampler, seed)
     sums = len(products.terms), products.summer
     own: dict[str, Any] = {"formula": products, "constants": mixes.constants}
+    own["per_block"] = len(mixes.layout.independent)
     return _MixedPlan(problem, route, inputs, fill_columns, source, *sums, recipe, products.layout, **own)
 
 
@@ -159,9 +161,12 @@ class MixedResult(VarianceResult):
         n = state.done.size
         assert isinstance(state.plan, _MixedPlan)
         estimates = Estimates(state.plan.formula, [node.sums for node in state.tree.batches(state.done.stop)])
-        super().__init__(estimates, state.centre, state.shape, state.alerts())
+        super().__init__(estimates, state.centre, state.shape, state.alerts(), state.plan.per_block)
         vars(self).update(names=tuple(names), n=n, n_runs=state.plan.cost(n) + other_runs)
         vars(self).update(n_dropped=state.n_dropped, seed=seed)
+
+    def _doubts(self) -> Iterator[str]:
+        return iter(()) if self.n_dropped else super()._doubts()  # those have a warning of their own
 
     def _cost(self) -> str:
         return f"from {self.n_runs:,} runs (n = {self.n:,}, seed {self.seed})"

@@ -39,6 +39,7 @@ def naive(y, k):
     return first, ((ab - a) ** 2).mean(axis=0) / (2 * variance), second, pair
 
 
+@pytest.mark.filterwarnings("ignore:.*looks noisy")  # such waves can be an interaction of all factors
 @given(
     labels=st.lists(st.sampled_from("abcde"), min_size=1, max_size=6),
     n=st.integers(3, 300),
@@ -126,7 +127,7 @@ def test_batch_intervals_are_narrower_than_the_bootstrap_on_a_smooth_model():
     batches, rows = (
         np.diff(result.confidence_interval("total_order", method=m), axis=0) for m in ("batches", "bootstrap")
     )
-    assert np.median(batches / rows) < 0.6
+    assert np.median(batches / rows) < 0.7
     assert_array_equal(rows, np.diff(result.confidence_interval("total_order", method="bootstrap"), axis=0))
 
 

@@ -244,7 +244,7 @@ def test_all_but_the_first_order_has_the_bits_of_the_default(options):
     )
     for name in ("outputs", "n_runs", "mean", "variance", "total_order", "second_order", "pair_total"):
         assert_array_equal(getattr(result, name), getattr(default, name))
-    assert_array_equal(result.confidence_interval(), default.confidence_interval())
+    assert_array_equal(result._estimates.spread["total_order"], default._estimates.spread["total_order"])
     assert_array_equal(result.first_order, spectral(mixed, MIXED, 128).first_order)
     assert result.estimator == "spectral"
 

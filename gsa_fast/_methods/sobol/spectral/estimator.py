@@ -63,5 +63,4 @@ class Spectral:
         own = sums[..., self._plain.n_terms :, :].reshape(*sums.shape[:-2], -1, FACTOR_TERMS, sums.shape[-1])
         means = read_means(own, n, values["mean"], np.sqrt(values["variance"]))
         first, allowance = first_order(means, n, self._basis, self._even)
-        values |= {"first_order": first, "excess": first - values["total_order"]}
-        return values | {"first_order" + ALLOWANCE: allowance, "excess" + ALLOWANCE: allowance}
+        return values | {"first_order": first, "first_order" + ALLOWANCE: allowance}
