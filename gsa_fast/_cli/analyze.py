@@ -3,7 +3,7 @@
 With --study, the runs are those that `gsa-fast sample` wrote. A file has an id
 column, with rows in any order, or else has its rows in the order of the points.
 For sobol and rbd-fast, give all the files each time: the study file is never
-changed. For screen and adaptive it keeps the outputs, and until the last round
+changed. For the other methods it keeps the outputs, and until the last round
 the command says what is needed next.
 
 With -p alone, the runs are those of SALib's Sobol' sample, in its order.
@@ -69,8 +69,10 @@ def _unfinished(study: Any, args: argparse.Namespace, console: Console) -> None:
 
 def _from_study(args: argparse.Namespace, problem: Any, console: Console) -> tuple[Any, Any]:
     from gsa_fast._cli import studies
+    from gsa_fast._cli.rounds import stored_labels
 
-    study, labels = studies.open_study(args, problem), None
+    study = studies.open_study(args, problem)
+    labels = stored_labels(study)
     if study._METHOD != "sobol":
         refuse(args, methods.VIEWS, "to an RBD study" if study._METHOD == "rbd" else "to this kind of study")
     if args.files:

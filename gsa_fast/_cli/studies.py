@@ -15,6 +15,7 @@ from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.order import MOST_VALUES, check_order
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
+from gsa_fast._cli.rounds import as_before, cut_short
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.base import Study
 from gsa_fast._engine.study.held import digests
@@ -183,6 +184,14 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
     ledger, names = study._ledger, study.problem.names
     stop, waiting = ledger.offset + ledger.asked * ledger.plan.n_runs, study.n_pending
     found = read_outputs(args, Expected(names, waiting.__eq__, partial(_are_inputs, study), stop), console)
+    for table in (table for table in found.tables if cut_short(table.source)):
+        doubt = (
+            f"{table.source} seems to end within a number. If it is whole, add a line end after its last row."
+        )
+        if in_rounds(study):  # whose file would keep the wrong value
+            raise ValueError(doubt)
+        console.warn(doubt)
+    found = as_before(study, found, console) if in_rounds(study) else found
     ids = _ids_by_position(study, found, console) if found.ids is None else found.ids
     for row in np.flatnonzero(~ledger.knows(ids))[:1]:
         raise ValueError(
@@ -214,7 +223,7 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
         raise gsa.FailedRunError(
             f"{found.place(row)}: {np.count_nonzero(~good):,} of {len(rows):,} runs failed. The first is "
             f"{failure.place(names)}, which {failure.cause()}. To make them again, write their points with "
-            f"gsa-fast sample --pending. {advice}"
+            f"gsa-fast sample --pending and the same -Y. {advice}"
         )
     if on_failure == "drop":
         allow_failures(study)

@@ -11,6 +11,7 @@ import pytest
 from cli_tools import PROGRAM, complaints, linear, points, save, shell_in, write
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 
 import gsa_fast as gsa
 
@@ -344,3 +345,22 @@ def test_outputs_without_ids_are_not_taken_for_a_second_round(cli):
     save("y.csv", "y", points("0.csv")[1] ** 2)
     cli.ok("sample --study s.gsa -Y y.csv -o 1.csv")
     cli.error("analyze --study s.gsa -Y y.csv", "outputs of the round before")
+
+
+def test_the_columns_of_rounds_are_matched_by_name(cli):
+    cli.ok("sample -p p.toml --method screen --seed 0 --study s.gsa -o 0.csv")
+    ids, x = points("0.csv")
+    save("y0.csv", "id,cost,mass", ids, x[:, 0], x[:, 1])
+    cli.ok("sample --study s.gsa -Y y0.csv -o 1.csv")
+    ids, x = points("1.csv")
+    save("other.csv", "id,cost,size", ids, x[:, 0], x[:, 1])
+    cli.error("analyze --study s.gsa -Y other.csv", "those before were cost, mass")
+    save("y1.csv", "id,mass,cost", ids, x[:, 1], x[:, 0])
+    Path("cut.csv").write_bytes(Path("y1.csv").read_bytes()[:-12])
+    cli.error("analyze --study s.gsa -Y cut.csv", "end within a number")
+    Path("y1.csv").write_bytes(Path("y1.csv").read_bytes().rstrip())
+    while not cli.json("sample --study s.gsa -Y y1.csv -o 1.csv --overwrite")["finished"]:
+        ids, x = points("1.csv")
+        save("y1.csv", "id,mass,cost", ids, x[:, 1], x[:, 0])
+    assert_allclose(cli.json("analyze --study s.gsa")["total_order"], np.eye(2), atol=0.1)
+    assert "output 1: mass" in cli.ok("analyze --study s.gsa").out

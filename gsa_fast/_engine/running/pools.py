@@ -1,5 +1,6 @@
 """The workers of a study: the user's executor, or threads or processes of our own."""
 
+import logging
 import os
 import re
 import signal
@@ -11,6 +12,10 @@ from typing import Any
 
 from gsa_fast._engine.running.surroundings import Surroundings, catch_up
 
+_DESERTED = (
+    "The Dask cluster has lost all its workers, and the study waits for new ones. If the model crashes them, "
+    "raise Dask's distributed.deploy.lost-worker-timeout, so that it does not give them up."
+)
 _COUNT_SECONDS = 30  # a cluster may grow
 _IDLE_SECONDS = 60
 
@@ -40,14 +45,14 @@ class Pool:
 
     def size(self) -> int:
         """Return the number of workers."""
-        if self._workers:
-            return self._workers
         if self._dask is None:
             stated = getattr(self._executor, "num_workers", 0) or getattr(self._executor, "_max_workers", 0)
-            return stated or os.cpu_count() or 1
+            return self._workers or stated or os.cpu_count() or 1
         if time.monotonic() > self._counted[0] + _COUNT_SECONDS:
-            self._counted = time.monotonic(), sum(self._dask.nthreads().values())
-        return max(1, self._counted[1])
+            before, self._counted = self._counted[1], (time.monotonic(), sum(self._dask.nthreads().values()))
+            if before and not self._counted[1]:
+                logging.getLogger("gsa_fast").warning(_DESERTED)
+        return self._workers or max(1, self._counted[1])
 
     def submit(self, errand: Callable[[], Any]) -> futures.Future[Any]:
         return self._executor.submit(errand)
