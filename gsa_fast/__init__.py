@@ -40,6 +40,10 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.subsets import effective_dimension as effective_dimension
     from gsa_fast._methods.subsets import fixing_error as fixing_error
     from gsa_fast._methods.subsets import subset_indices as subset_indices
+    from gsa_fast._methods.surrogate.from_data import surrogate_from_data as surrogate_from_data
+    from gsa_fast._methods.surrogate.result import SurrogateResult as SurrogateResult
+    from gsa_fast._methods.surrogate.study import SurrogateStudy as SurrogateStudy
+    from gsa_fast._methods.surrogate.study import surrogate_indices as surrogate_indices
     from gsa_fast._problem.marginals import Choice as Choice
     from gsa_fast._problem.problem import Problem as Problem
 
@@ -67,6 +71,8 @@ _HOMES = {
     "SobolSequence": "_engine.points.sequence",
     "SobolStudy": "_methods.sobol.study",
     "SubsetResult": "_methods.subsets",
+    "SurrogateResult": "_methods.surrogate.result",
+    "SurrogateStudy": "_methods.surrogate.study",
     "adaptive_totals": "_methods.adaptive",
     "convergence": "_methods.convergence",
     "cusunoro": "_methods.given_data",
@@ -79,6 +85,8 @@ _HOMES = {
     "sobol": "_methods.sobol.study",
     "sobol_from_outputs": "_methods.sobol.from_outputs",
     "subset_indices": "_methods.subsets",
+    "surrogate_from_data": "_methods.surrogate.from_data",
+    "surrogate_indices": "_methods.surrogate.study",
 }
 _MODULES = ("designs", "plots", "streaming", "testfunctions")
 

@@ -1,4 +1,5 @@
 import math
+import runpy
 import shutil
 import subprocess
 import sys
@@ -75,3 +76,10 @@ def test_mpi(tmp_path, monkeypatch):
         launcher=("mpiexec", "-n", "3", sys.executable, "-m", "mpi4py.futures"),
     )
     assert_bits_of_a_local_run(tmp_path)
+
+
+def test_the_ignition_delay_falls_as_a_branching_reaction_speeds_up():
+    pytest.importorskip("cantera")
+    log_delay = runpy.run_path(str(EXAMPLES / "ignition.py"))["log_delay"]
+    usual, faster = (log_delay([1] * 37 + [rate] + [1] * 287) for rate in (1, 2))
+    assert 1e-4 < math.exp(faster) < 0.9 * math.exp(usual) < 1e-3

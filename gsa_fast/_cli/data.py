@@ -1,14 +1,16 @@
-"""Estimate sensitivity from a table of runs that already exist, whatever their design.
+"""Estimate sensitivity from a table of runs that already exist.
 
 Each row is a run. Every column but the outputs and the ids is an input, and a
 column of text is a set of categories.
 """
 
 import argparse
+from functools import partial
 from typing import Any
 
 import gsa_fast as gsa
 from gsa_fast._cli import arguments
+from gsa_fast._cli.analyze import problem_beside_tables
 from gsa_fast._cli.arguments import Parser, UsageError, add_switch, given, listed, refuse, whole
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.report import Report
@@ -19,6 +21,7 @@ examples:
   gsa-fast data runs.csv --output cost
   gsa-fast data runs.xlsx --output cost,mass --exclude date --measures cosi,delta --resamples 100
   gsa-fast data runs.csv --output cost --cusunoro --plot curves.png
+  gsa-fast data runs.csv --output cost --surrogate -p problem.toml
   gsa-fast data X.txt -Y Y.txt --names load,width,height
 """
 _SHARED = ("moment", "ranks", "on_failure", "workers")
@@ -51,6 +54,10 @@ def add_arguments(parser: Parser) -> None:
     group.add_argument(
         "--no-correct-bias", dest="correct_bias", action="store_const", const="no", help="the same as no"
     )
+    group = parser.add_argument_group("total indices")
+    help = "in place of measures: first orders, totals and pairs, through a surrogate fitted to the rows"
+    group.add_argument("--surrogate", "--totals", action="store_true", default=None, help=help)
+    arguments.add_problem(group, " (default: each column's own distribution)")
     group = parser.add_argument_group("curves")
     add_switch(group, "--cusunoro", "in place of measures: where in its range each input matters")
     group.add_argument("--points", type=whole(3), metavar="N", help="of each curve (default: 1025)")
@@ -65,6 +72,10 @@ def _options(args: argparse.Namespace, console: Console) -> dict[str, Any]:
         refuse(args, ["exclude"], "with --inputs")
     if args.outputs is None:
         refuse(args, ["blank_rows"], "to one table, where a blank line is always skipped")
+    if args.surrogate:
+        refuse(args, (*_OF_MEASURES, "cusunoro", "points", "moment", "ranks", "workers"), "to --surrogate")
+        return given(args, ["on_failure"]) | {"rng": args.seed}
+    refuse(args, ["problem"], "without --surrogate")
     options = given(args, (*_SHARED, "names"))
     if args.cusunoro:
         refuse(args, _OF_MEASURES, "to --cusunoro")
@@ -76,12 +87,29 @@ def _options(args: argparse.Namespace, console: Console) -> dict[str, Any]:
     return options | ({"correct_bias": _BIAS[args.correct_bias]} if args.correct_bias else {})
 
 
+def _through_surrogate(
+    args: argparse.Namespace, console: Console, x: dict[str, Any], y: Any, **options: Any
+) -> Any:
+    with console.diverting():
+        problem = problem_beside_tables(args)
+    unnamed = all(name.startswith("column ") for name in x)
+    if names := args.names or (problem.names if problem and unnamed else None):
+        if len(set(names)) != len(x):
+            raise UsageError(
+                f"There are {len(set(names)):,} distinct names for {len(x):,} columns of inputs."
+            )
+        x = dict(zip(names, x.values(), strict=True))
+    return gsa.surrogate_from_data(x, y, problem, **options)
+
+
 def execute(args: argparse.Namespace, console: Console) -> None:
     options, report = _options(args, console), Report(args, console)
     from gsa_fast._cli.datasets import read_dataset
 
     found = read_dataset(args, console)
     method: Any = gsa.cusunoro if args.cusunoro else gsa.given_data
+    if args.surrogate:
+        method = partial(_through_surrogate, args, console)
     try:
         result = method(found.x, found.y, **options)
     except gsa.FailedRunError as error:

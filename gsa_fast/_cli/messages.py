@@ -9,6 +9,10 @@ from collections.abc import Mapping
 from gsa_fast._base.errors import FailedRunError
 
 WORDING = {
+    "Raise the budget": "Raise --budget",
+    "leave the problem out": "leave -p out",
+    "Without the problem,": "Without -p,",
+    "with a problem they": "with -p they",
     "pass vectorized=True": "give --vectorized",
     "vectorized=True": "--vectorized",
     "leave vectorized out": "leave --vectorized out",
@@ -22,6 +26,7 @@ WORDING = {
     "another seed: rng=": "another seed: ",
     "gsa_fast.given_data(x, y)": "gsa-fast data",
     "gsa_fast.given_data": "gsa-fast data",
+    "gsa_fast.sobol_from_outputs": "gsa-fast analyze",
     "gsa_fast.sobol": "--method sobol",
     "Use sobol or adaptive_totals": "Use --method sobol or adaptive",
     "gsa_fast.load(path, problem=problem)": "give -p",

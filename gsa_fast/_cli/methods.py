@@ -11,8 +11,10 @@ OPTIONS = {
     "rbd-fast": ("harmonics", "second_order", "pair_harmonics", "correct_bias", "checkpoint"),
     "adaptive": ("budget", "scheme", "checkpoint"),
     "screen": ("threshold", "budget", "checkpoint"),
+    "surrogate": ("budget", "tol", "checkpoint"),
 }
 STORED = {"rbd": "rbd-fast"}  # where the name in a study file is another
+BUDGETED = ("adaptive", "surrogate")  # for these, -n is the budget
 VIEWS = ("history", "aggregate")
 # Stated here so that --help needs no Numba. A test compares them with the library's own.
 ESTIMATORS = (
@@ -22,8 +24,8 @@ ESTIMATORS = (
 DESIGNS = "radial, symmetric, winding, owen, couples, successive"
 
 
-def add_study_options(parser: Parser) -> Any:
-    """Add what defines a study of each method, and return the group of `sobol`."""
+def add_study_options(parser: Parser) -> None:
+    """Add what defines a study of each method."""
     sobol = parser.add_argument_group("--method sobol")
     sobol.add_argument("--estimator", metavar="NAME", help=f"{ESTIMATORS} (default: the first)")
     help = f"{DESIGNS}; with settings as in radial:resamples=2 (default: what the estimator needs)"
@@ -32,22 +34,23 @@ def add_study_options(parser: Parser) -> Any:
     add_switch(sobol, "--pair-totals", "also the total index of each pair, from the same runs")
     help = "default: sobol, which is scrambled"
     sobol.add_argument("--sampler", choices=("sobol", "unscrambled", "random"), help=help)
+    help = "stop early, once every 95 %% interval is this close to its index (surrogate too)"
+    sobol.add_argument("--tol", type=float, help=help)
     rbd = parser.add_argument_group("--method rbd-fast")
     rbd.add_argument("-M", "--harmonics", type=whole(1), metavar="N", help="of one input (default: 10)")
     rbd.add_argument("--pair-harmonics", type=whole(1), metavar="N", help="the highest sum for a pair")
     help = "take off what the other inputs add (the default)"
     rbd.add_argument("--correct-bias", action=argparse.BooleanOptionalAction, help=help)
-    rounds = parser.add_argument_group("--method adaptive and --method screen")
+    rounds = parser.add_argument_group("--method surrogate, adaptive or screen")
     rounds.add_argument("--budget", type=whole(1), metavar="RUNS", help="the most runs to make")
     rounds.add_argument("--scheme", choices=("greedy", "lo-piano"), help="of adaptive (default: greedy)")
     help = "of screen: the total index below which a factor is of no interest (default: 0.001)"
     rounds.add_argument("--threshold", type=float, help=help)
-    return sobol
 
 
 def size_of(method: str, args: argparse.Namespace) -> dict[str, int]:
     """Return the argument that says how much to run."""
-    if method == "adaptive":
+    if method in BUDGETED:
         if (args.n is None) == (args.budget is None):
             raise UsageError("Give the most runs to make, as either --budget or -n.")
         return {"budget": args.n or args.budget}

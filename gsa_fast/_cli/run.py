@@ -19,8 +19,15 @@ examples:
   gsa-fast run ./libbeam.so:beam --outputs 2 -p beam.toml -n 4096
   gsa-fast run --command "./simulator --quiet" -p problem.toml -n 256 --timeout 60
   gsa-fast run k_function -k 500 --method screen
+  gsa-fast run model.py:f -p problem.toml --method surrogate --budget 256
 """
-_FUNCTIONS = {"sobol": "sobol", "rbd-fast": "rbd_fast", "adaptive": "adaptive_totals", "screen": "screen"}
+_FUNCTIONS = {
+    "sobol": "sobol",
+    "rbd-fast": "rbd_fast",
+    "adaptive": "adaptive_totals",
+    "screen": "screen",
+    "surrogate": "surrogate_indices",
+}
 _FORMS = "file.py:function or lib.so:symbol"
 _OR_PROGRAM = f"{_FORMS}, or --command for a program"
 
@@ -30,7 +37,8 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("model", nargs="?", metavar="MODEL", help=help)
     arguments.add_problem(parser, " (default: the one in the model's own file)")
     help = (
-        "sobol: blocks of factors + 2 runs, best a power of two; rbd-fast: points; adaptive: the same as "
+        "sobol: blocks of factors + 2 runs, best a power of two; "
+        "rbd-fast: points; surrogate, adaptive: the same as "
         "--budget; screen: rows for each test (default: 64)"
     )
     parser.add_argument("-n", "--samples", dest="n", type=whole(1), metavar="N", help=help)
@@ -45,8 +53,7 @@ def add_arguments(parser: Parser) -> None:
     kinds.add_argument("--timeout", type=float, metavar="SECONDS", help="for one run of --command")
     help = "save the study there as it goes, and go on from it if it exists"
     arguments.add_execution(parser).add_argument("--checkpoint", metavar="FILE", help=help)
-    sobol = methods.add_study_options(parser)
-    sobol.add_argument("--tol", type=float, help="stop before -n once every 95 %% interval is this close")
+    methods.add_study_options(parser)
     arguments.add_report(parser, views=True)
 
 

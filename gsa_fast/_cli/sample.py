@@ -3,8 +3,8 @@
 The study file remembers what was handed out. Call the command again with the
 same --study for more points, and `gsa-fast analyze` once there are outputs.
 
-screen and adaptive choose each round of points from the outputs of the last.
-Give those with -Y, until the command writes no more points.
+surrogate, screen and adaptive choose each round of points from the outputs of
+the last. Give those with -Y, until the command writes no more points.
 """
 
 import argparse
@@ -36,6 +36,7 @@ _CLASSES = {
     "rbd-fast": "RbdStudy",
     "adaptive": "AdaptiveStudy",
     "screen": "ScreeningStudy",
+    "surrogate": "SurrogateStudy",
 }
 _EITHER = "Give either -n for new points, or --pending for those that have no output yet."
 
@@ -44,7 +45,7 @@ def add_arguments(parser: Parser) -> None:
     arguments.add_problem(parser, " (needed for a new study)")
     help = (
         "sobol: how many more blocks, each of factors + 2 runs; rbd-fast: the points of the whole study; "
-        "adaptive: the same as --budget; screen: rows for each test (default: 64)"
+        "surrogate, adaptive: the same as --budget; screen: rows for each test (default: 64)"
     )
     parser.add_argument("-n", "--samples", dest="n", type=whole(1), metavar="N", help=help)
     parser.add_argument("--study", required=True, metavar="FILE", help="made if it does not exist")
@@ -55,7 +56,7 @@ def add_arguments(parser: Parser) -> None:
     again = parser.add_argument_group("the next round, or points again")
     arguments.add_switch(again, "--pending", "in place of -n: write the runs that have no output, or failed")
     arguments.add_outputs(parser, again, "the outputs so far")
-    arguments.add_on_failure(again, "the effects that need it (screen and adaptive)")
+    arguments.add_on_failure(again, "the effects that need it (for methods of rounds)")
     arguments.add_report(parser, plot=False)
 
 
@@ -98,7 +99,9 @@ def _new_study(args: argparse.Namespace, problem: Any) -> Any:
         raise ValueError("An input is named 'id', which is the name of the column of run ids. Rename it.")
     method = args.method or "sobol"
     options = methods.options_for(method, args)
-    if method != "sobol":
+    if method == "sobol":
+        refuse(args, ["tol"], "to points for --method sobol")
+    else:
         options |= methods.size_of(method, args)
     return getattr(gsa, _CLASSES[method])(problem, rng=args.seed, **options)
 
@@ -113,8 +116,8 @@ def _stored_study(args: argparse.Namespace, problem: Any) -> Any:
         raise ValueError(f"{args.study} holds a study by --method {method}, not {args.method}.")
     options = methods.options_for(method, args)
     if in_rounds(study) and args.n:
-        options["budget" if method == "adaptive" else "n"] = args.n
-    if method == "screen" and "budget" in options:
+        options["budget" if method in methods.BUDGETED else "n"] = args.n
+    if hasattr(study, "raise_budget") and "budget" in options:
         study.raise_budget(options.pop("budget"))
     for name, value in options.items():
         if (stored := study._options.get(name)) != (describe(value) if name == "design" else value):

@@ -11,6 +11,7 @@ _CLASSES = {
     "rbd": ("rbd.study", "RbdStudy"),
     "screen": ("screening", "ScreeningStudy"),
     "adaptive": ("adaptive", "AdaptiveStudy"),
+    "surrogate": ("surrogate.study", "SurrogateStudy"),
     "subsets": ("subsets.indices", "SubsetStudy"),
     "fixing": ("subsets.fixing", "FixingStudy"),
     "dimension": ("subsets.dimension", "DimensionStudy"),

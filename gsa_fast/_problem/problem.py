@@ -3,11 +3,12 @@
 import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from gsa_fast._base.checks import integer
+from gsa_fast._base.checks import Array, Seed, integer
 from gsa_fast._base.errors import listing, suggestion
 from gsa_fast._problem.marginals import Marginal, marginal, stored_marginal
 from gsa_fast._problem.structure import Structure
@@ -87,6 +88,26 @@ class Problem:
         from gsa_fast._problem.reading import read_problem
 
         return read_problem(path, encoding, cls)
+
+    def sample(self, n: int, *, method: str = "auto", rng: Seed = None) -> Array:
+        """Return `n` plain points, of shape ``(n, inputs)``, for `given_data` or `surrogate_from_data`.
+
+        Parameters
+        ----------
+        n : int
+            Best a power of two, for "auto" and "sobol".
+        method : {"auto", "lhs", "sobol", "random"}
+            "auto" gives scrambled Sobol' points for up to 16 inputs. For more it gives a Latin supercube, as
+            columns of Sobol' points would move in step. "lhs" is a Latin hypercube.
+        rng : int, numpy.random.Generator or None
+
+        Examples
+        --------
+        >>> Problem({"load": (900, 1100), "g": 9.81}).sample(64, rng=0).mean(axis=0).round(1).tolist()
+        [1000.0, 9.8]
+        """
+        # The engine builds on problems, so a problem knows its sampler by name.
+        return import_module("gsa_fast._methods.surrogate.sampling").sample(self, n, method, rng)
 
     def fix(self, values: Mapping[str, float]) -> "Problem":
         """Return this problem with the named inputs fixed at the given values."""

@@ -155,3 +155,18 @@ class Estimates:
             half = np.hypot(np.maximum(middle - low, high - middle), extra)
             return self.values[name] - half, self.values[name] + half
         return low, high
+
+
+def _mean_and_variance(sums: Array) -> dict[str, Array]:
+    mean, square = (sums[..., term, :, None] / sums[..., 0, :, None] for term in (1, 2))
+    return {"mean": mean, "variance": square - mean**2}
+
+
+def moments_of(y: Array, centre: Array) -> Estimates:
+    """Return the mean, measured from `centre`, and the variance of ``y[row, output]``."""
+    batches = []
+    with np.errstate(all="ignore"):
+        for part in np.array_split(y, min(16, len(y))):
+            part = part[~np.isnan(part[:, 0])] - centre
+            batches.append(np.array([np.full(len(centre), len(part)), part.sum(0), (part**2).sum(0)]))
+    return Estimates(_mean_and_variance, batches)

@@ -173,7 +173,7 @@ class VarianceResult(Result):
     def _salib_keys(self) -> dict[str, Any]:
         converted: dict[str, Any] = {"names": list(self.names)}
         for key, name in {"S1": "first_order", "ST": "total_order", "S2": "second_order"}.items():
-            if name in self._estimates.values:
+            if name in self._measures() | self._pairs():
                 low, high = self.confidence_interval(name)
                 hidden = np.tri(len(self.names), dtype=bool) if key == "S2" else False
                 converted[key] = np.where(hidden, np.nan, getattr(self, name))

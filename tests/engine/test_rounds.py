@@ -44,6 +44,7 @@ METHODS = {
     "fixing": partial(gsa.fixing_error, problem=SMALL, n=512, fixed={"x4": 0.5}),
     "dimension": partial(gsa.effective_dimension, problem=SMALL, n=64),
     "convergence": compared,
+    "surrogate": partial(gsa.surrogate_indices, problem=SMALL, budget=720),
 }
 every_method = pytest.mark.parametrize("method", METHODS)
 

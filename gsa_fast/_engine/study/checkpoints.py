@@ -54,7 +54,7 @@ def _may_change(name: str, stored: Any, value: Any, grows: str) -> bool:
     if name == grows:  # None is no limit
         return value is None or (stored is not None and value > stored)
     # Until a run fails, a study is the same whether or not failures are to be dropped.
-    return (name, value) == ("on_failure", "drop")
+    return (name, value) == ("on_failure", "drop") or name == "tol"
 
 
 def file_mark(path: Path) -> tuple[int, ...]:

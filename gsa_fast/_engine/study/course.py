@@ -122,7 +122,7 @@ class Course:
 
     def forget_failures(self) -> None:
         """Start a first round again in which every run has failed, so that a mended model can make it."""
-        if not self.log:
+        if not self.ledger.first_id:
             asked, self.ledger = self.ledger.asked, self._new_ledger(self.ledger.drop)
             self.ledger.asked = 0 if self.round and self.round.keep else asked
 
@@ -139,7 +139,7 @@ class Course:
     def _kept(self, now: Round) -> Kept:
         if now.keep is None:
             return ()
-        if not self.log and now.stop and self.ledger.is_hopeless(now.stop):
+        if not self.ledger.first_id and now.stop and self.ledger.is_hopeless(now.stop):
             what = (
                 f"All {now.plan.cost(now.stop):,} runs so far have failed. {self.ledger.remarks['failure']}"
             )

@@ -11,6 +11,15 @@ from gsa_fast._engine.plan import Plan
 WATCHED_BLOCKS = 1024  # the failed runs among so many leading blocks are compared with the design
 _FALSE_ALARMS = 1e-3
 _MOST_VALUES = 2**22
+_DROPPED = (
+    "The indices are those of what remains. They are conditional on success only if each input fails in a "
+    "range of its own. If runs fail for a combination of inputs, as with a constraint, they are biased: use "
+    "gsa_fast.given_data(x, y) on random runs that succeed."
+)
+FILLED = (
+    "The indices are for the whole distribution, with the surrogate carried on where runs fail. The "
+    "intervals cannot show how wrong it is there."
+)
 
 
 def _culprits(plan: Plan, failed: Array) -> list[str]:
@@ -32,13 +41,8 @@ def _culprits(plan: Plan, failed: Array) -> list[str]:
     return names
 
 
-def after_drops(what: str, plan: Plan, failed: Array, remarks: dict[str, str]) -> str:
+def after_drops(what: str, plan: Plan, failed: Array, remarks: dict[str, str], filled: bool = False) -> str:
     """Return the warning that begins with `what`, given the ascending ids of some failed runs."""
     names = _culprits(plan, failed) if len(failed) else []
     cause = f"The failures depend on {listing(names)}. " if names else ""
-    return (
-        f"{what} The indices are those of what remains. {cause}They are conditional on success only if each "
-        "input fails in a range of its own. If runs fail for a combination of inputs, as with a constraint, "
-        f"they are biased: use gsa_fast.given_data(x, y) on random runs that succeed. "
-        + remarks.get("failure", "")
-    ).strip()
+    return f"{what} {cause}{FILLED if filled else _DROPPED} {remarks.get('failure', '')}".strip()

@@ -137,3 +137,21 @@ class RoundStudy(Study):
                 "pending, and the study is not finished."
             )
         return super().result()
+
+
+class GrowingStudy(RoundStudy):
+    """A study of rounds that can be given a larger budget."""
+
+    _GROWS = "budget"
+
+    def _checked_budget(self, budget: int | None) -> int | None:
+        return None if budget is None else checks.integer("budget", budget)
+
+    def raise_budget(self, budget: int | None) -> None:
+        """Allow more runs in all. A study that had run out of them goes on."""
+        before, budget = self._options["budget"], self._checked_budget(budget)
+        if budget is not None and (before is None or budget < before):
+            raise ValueError(f"The budget can only grow: it is {before or 'unlimited'}, not {budget}.")
+        with self._lock, self._ledger.lock:
+            self._options["budget"] = budget
+            self._course.replay()

@@ -16,16 +16,11 @@ from gsa_fast._engine.summing import has_failed
 from gsa_fast._methods.effects.plans import Planner, Sets
 from gsa_fast._methods.effects.tally import Means, Tally, batched
 from gsa_fast._problem.problem import Problem, structure
-from gsa_fast._results.estimates import Estimates, is_undefined
+from gsa_fast._results.estimates import Estimates, is_undefined, moments_of
 
 MOST_KEPT_VALUES = 2**26  # outputs at A: 0.5 GB
 _CHUNK_VALUES = 2**21
 _NOTHING = Sets.together(np.empty(0, np.intp))
-
-
-def _mean_and_variance(sums: Array) -> dict[str, Array]:
-    mean, square = (sums[..., term, :, None] / sums[..., 0, :, None] for term in (1, 2))
-    return {"mean": mean, "variance": square - mean**2}
 
 
 def _kept(reduce: Callable[[Array], Sequence[Array]], ledger: Ledger) -> tuple[Any, ...]:
@@ -54,6 +49,7 @@ class Probe:
         self.problem, self.seed, self.budget = problem, seed, budget
         self.k = len(structure(problem).live)
         self.planner = Planner(problem, seed, most_joint)
+        self._base_plan = self.planner.star(_NOTHING)
         self.n_runs, self.n_failed, self.n_outputs = 0, 0, 1
         self._known = np.zeros(0, bool)  # the rows at which A has been run
         self._estimates: Estimates | None = None
@@ -62,6 +58,11 @@ class Probe:
     def n_base(self) -> int:
         """The number of rows at which A has been run."""
         return int(np.count_nonzero(self._known))
+
+    @property
+    def base_outputs(self) -> Array:
+        """``[row, output]`` at A, with NaN where it has failed or has not been run."""
+        return self._a
 
     @property
     def most_rows(self) -> int:
@@ -89,10 +90,9 @@ class Probe:
         self.n_runs, self.n_failed = self.n_runs + cost, self.n_failed + int(n_failed)
         return tuple(kept)
 
-    def once(self, choice: bool) -> Rounds[bool]:
+    def once(self, choose: Callable[[], Sequence[Any]]) -> Rounds[Kept]:
         """Return a choice as it was first made, even if the study is taken up under another budget."""
-        (made,) = yield Round(self.planner.star(_NOTHING), 0, lambda ledger: [choice])
-        return bool(made)
+        return (yield Round(self._base_plan, 0, lambda ledger: choose()))
 
     def begin(self, n_rows: int, will_keep: int) -> Rounds[None]:
         """Run A on the first rows, which shows the output's size and scale."""
@@ -118,7 +118,8 @@ class Probe:
         if start < stop:
             self._keep(start, *(yield from self._round(self.planner.star(_NOTHING), start, stop)))
 
-    def _effect(self, one: Array, other: Array) -> Array:
+    def effect(self, one: Array, other: Array) -> Array:
+        """Return half the squared difference of outputs, in the unit of effects."""
         with np.errstate(over="ignore"):
             return np.square((one - other) / self._step) / 2
 
@@ -136,7 +137,7 @@ class Probe:
 
         def reduced(at: int, y: Array) -> Kept:
             a, own = (y[:, 0], y[:, 1:]) if with_base else (self._a[at : at + len(y)], y)
-            return a if with_base else a[:0], *reduce(at, own, self._effect(own, a[:, None]))
+            return a if with_base else a[:0], *reduce(at, own, self.effect(own, a[:, None]))
 
         plan, chunks = self.planner.star(sets), []
         step = floor_power(_CHUNK_VALUES // (plan.n_runs * self.n_outputs))
@@ -157,13 +158,18 @@ class Probe:
         for at, end, sums in chunks:
             tally.merge(which, at - origin, end - origin, *sums)
 
+    def outputs(self, sets: Sets, start: int, stop: int) -> Rounds[Array]:
+        """Resample each set on some rows, and return ``y[row, set, output]``. An empty set repeats A."""
+        chunks = yield from self._chunks(sets, start, stop, lambda at, y, effects: (y,))
+        return np.concatenate([kept[0] for _, _, kept in chunks])
+
     def pool(self, factors: Array, start: int, stop: int) -> Rounds[tuple[Array, Array]]:
         """Resample factors together, and return the outputs and the effects, each ``[row, output]``."""
         chunks = yield from self._chunks(
             Sets.together(factors), start, stop, lambda at, y, effects: (y[:, 0],)
         )
         y = np.concatenate([kept[0] for _, _, kept in chunks])
-        return y, self._effect(y, self._a[start:stop])
+        return y, self.effect(y, self._a[start:stop])
 
     def trace(self, factors: Array, rows: Array, ends: Array, weights: Array) -> Rounds[tuple[Array, Array]]:
         """Find who caused the effect of a pool on some ascending rows, where its outputs were `ends`.
@@ -183,23 +189,16 @@ class Probe:
             chosen = Selection(plan, rows[going] * plan.n_runs + middle[going] - 1)
             (here,) = yield from self._round(chosen, 0, len(going))
             with np.errstate(invalid="ignore"):
-                halves = (self._effect(y[going], here[:, None]) * weights[going, None]).sum(axis=2)
+                halves = (self.effect(y[going], here[:, None]) * weights[going, None]).sum(axis=2)
             side = (halves[:, 0] > halves[:, 1]).astype(int)
             moved[going, side], y[going, side] = middle[going], here
-        effects, shared = np.nan_to_num(self._effect(y[:, 0], y[:, 1])), moved[:, 1] - moved[:, 0] > 1
+        effects, shared = np.nan_to_num(self.effect(y[:, 0], y[:, 1])), moved[:, 1] - moved[:, 0] > 1
         return factors[np.append(moved[:, 1] - 1, moved[shared, 0])], np.vstack([effects, effects[shared]])
 
     def estimates(self) -> Estimates:
         """Return the mean, measured from `centre`, and the variance of the outputs at A."""
         if self._estimates is None:
-            batches = []
-            with np.errstate(all="ignore"):
-                for part in np.array_split(self._a[self._known], min(16, self.n_base)):
-                    part = part[~np.isnan(part[:, 0])] - self.centre
-                    batches.append(
-                        np.array([np.full(self.n_outputs, len(part)), part.sum(0), (part**2).sum(0)])
-                    )
-            self._estimates = Estimates(_mean_and_variance, batches)
+            self._estimates = moments_of(self._a[self._known], self.centre)
         return self._estimates
 
     def scale(self) -> Array:
@@ -220,13 +219,13 @@ class Probe:
             error = np.nan_to_num((estimates.errors["variance"] / estimates.values["variance"])[:, 0])
             return Means(means.value * self.scale(), np.hypot(means.relative_error, error), means.degrees)
 
-    def alerts(self, remarks: dict[str, str]) -> list[str]:
-        """Return the warnings about the runs, given the study's remarks."""
+    def alerts(self, remarks: dict[str, str], filled: bool = False) -> list[str]:
+        """Return the warnings about the runs. `filled` says that a surrogate stands in for failed ones."""
         alerts = [remarks["doubt"]] if "doubt" in remarks else []
         if self.n_failed:
-            what = f"{self.n_failed:,} of {self.n_runs:,} runs failed, and their effects were dropped."
+            what = f"{self.n_failed:,} of {self.n_runs:,} runs failed, and were dropped."
             failed = np.flatnonzero(self._known & np.isnan(self._a[:, 0]))
-            alerts.append(after_drops(what, self.planner.star(_NOTHING), failed, remarks))
+            alerts.append(after_drops(what, self.planner.star(_NOTHING), failed, remarks, filled))
         return alerts
 
 

@@ -8,14 +8,14 @@ from gsa_fast._base.errors import warn
 from gsa_fast._engine.points.sequence import uneven_size
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Rounds
-from gsa_fast._engine.study.kinds import RoundStudy
+from gsa_fast._engine.study.kinds import GrowingStudy
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._methods.screening.result import ScreeningResult
 from gsa_fast._methods.screening.search import FIRST_ROWS, MOST_JOINT, Search
 from gsa_fast._problem.problem import Problem
 
 
-class ScreeningStudy(RoundStudy):
+class ScreeningStudy(GrowingStudy):
     """A screening that can be driven from outside, saved and resumed. The arguments are those of `screen`.
 
     Examples
@@ -30,7 +30,6 @@ class ScreeningStudy(RoundStudy):
 
     __module__ = "gsa_fast"
     _METHOD = "screen"
-    _GROWS = "budget"
 
     def __init__(
         self,
@@ -57,15 +56,6 @@ class ScreeningStudy(RoundStudy):
         search = Search(probe, options["threshold"], options["n"])
         yield from search.run()
         return search
-
-    def raise_budget(self, budget: int | None) -> None:
-        """Allow more runs in all, or with None any number. A study that had run out of them goes on."""
-        before = self._options["budget"]
-        if budget is not None and (before is None or checks.integer("budget", budget) < before):
-            raise ValueError(f"The budget can only grow: it is {before or 'unlimited'}, not {budget}.")
-        with self._lock, self._ledger.lock:
-            self._options["budget"] = budget and int(budget)
-            self._course.replay()
 
     def _result(self) -> ScreeningResult:
         return ScreeningResult(self._course.outcome, self._ledger)

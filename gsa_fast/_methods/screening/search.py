@@ -70,7 +70,7 @@ class Search:
         probe = self.probe
         # The check will need these runs, and they steady the variance meanwhile, if the budget is ample.
         ample = probe.budget is None or probe.budget >= _AMPLE_TIMES * self.check_rows
-        if probe.k > _FIRST_GROUPS and (yield from probe.once(ample)):
+        if probe.k > _FIRST_GROUPS and (yield from probe.once(lambda: [ample]))[0]:
             yield from probe.run_base(self.check_rows, 2 * self.check_rows)
         edges = np.unique(np.arange(_FIRST_GROUPS + 1) * probe.k // _FIRST_GROUPS)
         starts, sizes = edges[:-1], np.diff(edges)

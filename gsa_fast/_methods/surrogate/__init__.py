@@ -1,0 +1,1 @@
+"""Every index from few runs, through a surrogate whose own error is measured."""

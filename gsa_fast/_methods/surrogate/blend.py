@@ -1,0 +1,106 @@
+"""A surrogate: a chaos plus a Gaussian process, and the parts of both that each index counts."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import TypeAlias
+
+import numpy as np
+
+from gsa_fast._base.checks import Array
+from gsa_fast._methods.surrogate.chaos import Chaos
+from gsa_fast._methods.surrogate.points import Points
+from gsa_fast._methods.surrogate.process import Process
+
+# An index's name and its factors.
+Part: TypeAlias = tuple[str, tuple[int, ...]]
+FIRST, TOTAL, SECOND = "first_order", "total_order", "second_order"
+WHOLE: Part = "variance", ()
+
+
+@dataclass(eq=False)
+class Blend:
+    """``chaos + process @ loadings``, for outputs that are standardised."""
+
+    chaos: Chaos
+    process: Process | None
+    loadings: Array  # (components, outputs)
+    _variances: dict[bool, dict[Part, Array]] = field(default_factory=dict, init=False)
+
+    @property
+    def mean(self) -> Array:
+        return self.chaos.coefficients[0] + (self.process.mean @ self.loadings if self.process else 0)
+
+    @property
+    def inputs(self) -> set[int]:
+        return {j for term in self.chaos.terms for j, _ in term}.union(
+            self.process.inputs if self.process else ()
+        )
+
+    def predict(self, points: Points) -> Array:
+        return self.chaos.predict(points) + (
+            self.process.predict(points) @ self.loadings if self.process else 0
+        )
+
+    def _terms(self, pairs: bool) -> dict[Part, list[int]]:
+        """Return the chaos's terms in each part."""
+        terms, factor_of = defaultdict[Part, list[int]](list), self.chaos.basis.space.factor_of
+        for at, term in enumerate(self.chaos.terms):
+            factors = tuple(sorted({int(factor_of[j]) for j, _ in term}))
+            if pairs:
+                parts = [(SECOND, factors)] * (len(factors) == 2)
+            else:
+                parts = [(TOTAL, (f,)) for f in factors] + [(FIRST, factors)] * (len(factors) == 1)
+            for part in parts + [WHOLE] * bool(factors and not pairs):
+                terms[part].append(at)
+        return dict(terms)
+
+    def _slots(self, pairs: bool) -> dict[Part, int]:
+        """Return the process's own number for each part."""
+        if self.process is None:
+            return {}
+        factors = self.process.factors
+        singles = [(name, (f,)) for name in (FIRST, TOTAL) for f in factors]
+        parts = [(SECOND, pair) for pair in combinations(factors, 2)] if pairs else [*singles, WHOLE]
+        return {part: at for at, part in enumerate(parts)}
+
+    def variances(self, pairs: bool) -> dict[Part, Array]:
+        """Return the exact variance of each part that is not zero, by output."""
+        if pairs in self._variances:
+            return self._variances[pairs]
+        chaos, process, loadings = self.chaos, self.process, self.loadings
+        cross = 2 * process.coefficients(chaos) @ loadings if process else 0
+        squares = chaos.coefficients * (chaos.coefficients + cross)
+        found = {part: squares[terms].sum(axis=0) for part, terms in self._terms(pairs).items()}
+        if process is not None:
+            own = (process.products(pairs) @ loadings * loadings).sum(axis=1)
+            found |= {part: found.get(part, 0) + own[at] for part, at in self._slots(pairs).items()}
+        self._variances[pairs] = found
+        return found
+
+    def projector(self, points: Points, pairs: bool) -> Callable[[Part], Array]:
+        """Return what gives a part's values at these points, as ``[point, output]``."""
+        columns, terms = self.chaos.basis.columns(points, self.chaos.terms), self._terms(pairs)
+        slots, smooth = self._slots(pairs), self.process.projections(points, pairs) if self.process else None
+
+        def values(part: Part) -> Array:
+            own = terms.get(part, [])
+            total = columns[own].T @ self.chaos.coefficients[own]
+            return (
+                total + smooth[slots[part]] @ self.loadings if smooth is not None and part in slots else total
+            )
+
+        return values
+
+    def main_effect(self, points: Points, j: int) -> Array:
+        """Return the mean output, given input `j` of each point."""
+        own = [at for at, term in enumerate(self.chaos.terms) if [i for i, _ in term] == [j]]
+        columns = self.chaos.basis.columns(points, [self.chaos.terms[at] for at in own])
+        smooth = self.process.main_effect(points, j) @ self.loadings if self.process else 0
+        return self.mean + columns.T @ self.chaos.coefficients[own] + smooth
+
+    def doubts(self, steady: bool) -> dict[Part, float]:
+        """Return the share of the error that the process expects in each part."""
+        shares = self.process.doubts(steady) if self.process else np.empty(0)
+        return {part: float(shares[at]) for part, at in self._slots(False).items()}

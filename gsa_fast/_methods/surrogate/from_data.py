@@ -1,0 +1,241 @@
+"""`surrogate_from_data`: every index from a table of past runs."""
+
+import math
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Array, Seed
+from gsa_fast._base.errors import GsaWarning, listing
+from gsa_fast._engine.study.dropping import FILLED
+from gsa_fast._jit.kernel import team_size
+from gsa_fast._methods.given_data.cautions import columns_message, rows_message
+from gsa_fast._methods.given_data.columns import named_columns
+from gsa_fast._methods.given_data.factorial import find_factorial
+from gsa_fast._methods.given_data.independence import Dependence, dependent_columns, dependent_rows
+from gsa_fast._methods.given_data.sorting import sort_columns
+from gsa_fast._methods.given_data.table import Table, read_table
+from gsa_fast._methods.surrogate.blend import TOTAL
+from gsa_fast._methods.surrogate.fitting import FOLDS
+from gsa_fast._methods.surrogate.inputs import Inputs, problem_inputs
+from gsa_fast._methods.surrogate.laws import Law, empirical_law
+from gsa_fast._methods.surrogate.points import Points, Space, problem_space
+from gsa_fast._methods.surrogate.result import SurrogateResult
+from gsa_fast._methods.surrogate.surrogate import (
+    MOST_OUTPUT_VALUES,
+    MOST_POINT_VALUES,
+    MOST_ROWS,
+    Fits,
+    Surrogate,
+)
+from gsa_fast._problem.problem import Problem, checked_problem, structure
+
+_FALSE_ALARMS = 1e-3
+_MOST_LEADING = 32
+_MOST_LAWS = 512  # so many inputs are compared with their distributions, the leading ones first
+_OUTSIDE = 1e-3  # of an input's range, for rounding in a file
+_OWN = (
+    "The indices are for independent inputs that are each "
+    "distributed as their column is. The intervals allow "
+    "for the columns being samples; with a problem they are narrower."
+)
+
+
+def _of_problem(x: Any, y: Any, problem: Problem) -> tuple[Any, list[str]]:
+    """Return the columns that a problem names, in its order, and a note on any others."""
+    if (named := named_columns(x)) is None or [label for label, _ in named] == list(range(len(named))):
+        return x, []
+    given, own = {str(label): values for label, values in named}, structure(problem)
+    if missing := [
+        repr(name) for name, varies in zip(own.names, own.varies, strict=True) if varies and name not in given
+    ]:
+        raise ValueError(
+            f"x has no column {listing(missing)}, which the problem "
+            f"names. It has {listing(map(repr, given))}."
+        )
+    rows, output = len(named[0][1]), [y] if isinstance(y, str) and y in given else []
+    columns = {name: given.get(name, np.full(rows, item.parameters[0])) for name, item in own.inputs.items()}
+    others = [repr(name) for name in given if name not in columns and name not in output]
+    notes = [f"Not in the problem, and so left out: {listing(others)}. Their effects count as unexplained."]
+    return columns | {name: given[name] for name in output}, notes if others else []
+
+
+def _check_size(table: Table) -> None:
+    (n, k), m = table.x.shape, table.y.shape[1]
+    if n > (most := min(MOST_ROWS, MOST_POINT_VALUES // k, MOST_OUTPUT_VALUES // m)):
+        raise ValueError(
+            f"The table has {n:,} rows. With {k:,} inputs and {m:,} outputs, a surrogate takes at most "
+            f"{most:,}. Pass a random part of the rows."
+        )
+
+
+def _column_law(table: Table, columns: Array, j: int) -> Law:
+    return empirical_law(table.x[:, columns[j]], not table.categorical[columns[j]])
+
+
+def _labels(x: Any, table: Table) -> dict[int, list[Any]]:
+    """Return the categories of each column that has any, in the order of their numbers."""
+    named, found = named_columns(x), {}
+    given = None if named is None else {str(label): values for label, values in named}
+    for j, name in enumerate(table.names):
+        if hasattr(dtype := getattr(given[name], "dtype", None) if given else None, "categories"):
+            found[j] = list(dtype.categories)  # type: ignore[union-attr]
+        elif table.categorical[j]:
+            values = given[name] if given else np.array(x, object).reshape(-1, len(table.names))[:, j]
+            found[j] = sorted(
+                {value for value in np.asarray(values, object) if isinstance(value, str | bytes)}, key=str
+            )
+    return found
+
+
+def _check_columns(table: Table, problem: Problem) -> None:
+    own = structure(problem)
+    if table.x.shape[1] != len(own.names):
+        raise ValueError(
+            f"x has {table.x.shape[1]:,} columns, and the problem has {len(own.names):,} inputs."
+        )
+    for j in np.flatnonzero(table.categorical)[:1]:
+        raise TypeError(f"Column {own.names[j]!r} holds categories, and the problem's input takes numbers.")
+    for j in np.flatnonzero(~own.varies):
+        if not np.allclose(table.x[:, j], value := own.marginals[j].parameters[0], rtol=_OUTSIDE, atol=0):
+            raise ValueError(
+                f"The problem fixes {own.names[j]!r} at {value:g}, but its column holds other values."
+            )
+
+
+def _is_by_design(x: Array, pair: Dependence) -> bool:
+    """Tell whether two columns only show the pattern of Sobol' points, which does a fit no harm."""
+    gaps = np.diff(np.sort(x[:, [pair.leading, pair.other, *range(min(8, x.shape[1]))]], axis=0), axis=0)
+    # Between random values, the logarithms of successive gaps differ by 1.8. Strata halve that.
+    spreads = np.diff(np.log(gaps[:, gaps.all(axis=0)]), axis=0).std(axis=0)
+    even = len(spreads) and np.median(spreads) < 1.35
+    return bool(even and abs(pair.correlation) < max(0.15, 4 / math.sqrt(len(x))))
+
+
+def _misfits(points: Points, inputs: Inputs, leading: Array) -> list[str]:
+    """Refuse values that an input cannot take, and return a warning if others are not spread as it is."""
+    bar, odd = math.sqrt(math.log(2 * len(leading) / _FALSE_ALARMS) / (2 * points.n)), []
+    for j in leading:
+        law, values, name = points.space.law(j), np.sort(points.column(j)), inputs.names[inputs.columns[j]]
+        nodes, margin = law.nodes, _OUTSIDE * np.ptp(law.nodes)
+        if values[0] < nodes[0] - margin or values[-1] > nodes[-1] + margin:
+            raise ValueError(
+                f"Column {name!r} goes from {values[0]:.6g} to "
+                f"{values[-1]:.6g}, outside its distribution in the "
+                f"problem ({nodes[0]:.6g} to {nodes[-1]:.6g}). Check the columns' "
+                "order and units, or leave the problem out."
+            )
+        # Kolmogorov's distance. Both sides put a tie at the middle of its step.
+        own = (np.searchsorted(values, values, "left") + np.searchsorted(values, values, "right")) / (
+            2 * points.n
+        )
+        stated = np.interp(values, nodes, law.shape.ranks)
+        few = not law.shape.discrete and len(np.unique(values)) < min(8, points.n // 4)
+        odd += [repr(name)] if few or abs(own - stated).max() > bar else []
+    warning = (
+        "The rows do not follow the problem's distribution of "
+        f"{listing(odd)}. The indices are for the problem, but "
+        "the fit is judged only where the rows are, so the intervals may be too narrow. Without the problem, "
+        "the indices are for the columns as they are."
+    )
+    return [warning] if odd else []
+
+
+def surrogate_from_data(
+    x: Any, y: Any, problem: Problem | None = None, *, on_failure: str = "raise", rng: Seed = None
+) -> SurrogateResult:
+    """Estimate first orders, totals and pairs from runs that already exist, through a surrogate.
+
+    The inputs must be independent, and the rows a sample such as random, Latin hypercube or Sobol' points.
+    A warning says where they are not.
+
+    Parameters
+    ----------
+    x : array of shape (rows, inputs), DataFrame or dict of columns
+        At least 20 rows. Without a problem, a column of text is a set of categories.
+    y : array of shape (rows, ...), Series, DataFrame, or the name of a column of `x`
+    problem : Problem, optional
+        The inputs' distributions and groups. Named columns are matched to its inputs by name. Without it,
+        each column's own distribution is used.
+    on_failure : {"raise", "drop"}
+        What a missing value, NaN or infinity does: stop, or leave out its row.
+    rng : int, numpy.random.Generator or None
+        It divides the rows into folds.
+
+    Returns
+    -------
+    SurrogateResult
+
+    Examples
+    --------
+    >>> x = Problem.unit(3).sample(64, rng=0)
+    >>> surrogate_from_data(x, x[:, 0] * x[:, 1], Problem.unit(3), rng=0).total_order.round(4).tolist()
+    [0.5714, 0.5714, 0.0]
+    """
+    seed, threads = checks.seed_from(rng), team_size(None)
+    x, notes = (x, [_OWN]) if problem is None else _of_problem(x, y, checked_problem(problem))
+    with warnings.catch_warnings():  # they are given with the result's own
+        warnings.simplefilter("ignore", GsaWarning)
+        table = read_table(x, y, None, on_failure)
+    _check_size(table)
+    if problem is None:
+        if not len(columns := np.flatnonzero(np.ptp(table.x, axis=0) > 0)):
+            raise ValueError("Every column of x is constant, so there is nothing to analyse.")
+        inputs = Inputs(table.names, columns, table.names, columns, _labels(x, table))
+        space = Space(np.arange(len(columns)), partial(_column_law, table, columns))
+    else:
+        _check_columns(table, problem)
+        inputs, space = problem_inputs(problem), problem_space(problem)
+    alerts, n = [note for note in table.notes if "no row defines" not in note], len(table.x)
+    if table.n_dropped and problem is not None:
+        alerts = [note for note in alerts if "missing values" not in note]
+        alerts.append(
+            f"{table.n_dropped:,} of {n + table.n_dropped:,} rows with missing values were left out. {FILLED}"
+        )
+    varying, shuffle = (
+        np.asfortranarray(table.x[:, inputs.columns]),
+        np.random.default_rng(seed).permutation(n),
+    )
+    by_x, folds = sort_columns(varying, threads), np.arange(n) % FOLDS
+    design = find_factorial(by_x)
+    if design is None and (pattern := dependent_rows(varying, by_x, threads)):
+        alerts.append(
+            rows_message(pattern, "So held-out rows flatter the fit, and the intervals may be too narrow.")
+        )
+        folds = shuffle * FOLDS // n  # neighbours, which are the most alike, are held out together
+    points = Points(space, n, np.ascontiguousarray(varying[shuffle].T).__getitem__)
+    surrogate = Surrogate(Fits(points, table.y[shuffle], folds), empirical=problem is None)
+    totals = surrogate.estimate(TOTAL).max(axis=1)[space.factor_of]
+    leading = np.argsort(-totals, kind="stable")
+    if problem is not None:
+        alerts += _misfits(points, inputs, leading[:_MOST_LAWS])
+    shown = leading[totals[leading] > 1e-3][: 0 if design and design.balanced else _MOST_LEADING]
+    if found := [
+        pair for pair in dependent_columns(varying, shown, by_x, threads) if not _is_by_design(varying, pair)
+    ]:
+        consequence = (
+            "The indices are those for independent inputs, so they rest "
+            "on the surrogate in places where there "
+            "are no rows. They may be far outside their intervals."
+        )
+        alerts.append(columns_message(found, [inputs.names[j] for j in inputs.columns], consequence))
+    facts = {"n_runs": n + table.n_dropped, "n_failed": table.n_dropped, "converged": None, "seed": seed}
+    result = SurrogateResult(
+        surrogate,
+        inputs,
+        table.output_shape,
+        table.never_defined,
+        alerts,
+        notes,
+        **facts,
+        output_names=table.output_names,
+    )
+    result._advise(
+        "Add rows, transform a heavy-tailed output, or add the inputs "
+        "that are missing; noise is never explained."
+    )
+    result._warn()
+    return result

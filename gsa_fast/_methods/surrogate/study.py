@@ -1,0 +1,165 @@
+"""Surrogate studies, and `surrogate_indices`, which is a study that is run once."""
+
+from typing import Any
+
+from gsa_fast._base import checks
+from gsa_fast._base.checks import Seed
+from gsa_fast._base.errors import FailedRunError
+from gsa_fast._engine.study.base import FilePath
+from gsa_fast._engine.study.course import Rounds
+from gsa_fast._engine.study.kinds import GrowingStudy
+from gsa_fast._methods.effects.probe import Probe
+from gsa_fast._methods.surrogate.inputs import problem_inputs
+from gsa_fast._methods.surrogate.result import SurrogateResult
+from gsa_fast._methods.surrogate.runs import Runs
+from gsa_fast._methods.surrogate.sampling import MOST_JOINT
+from gsa_fast._methods.surrogate.strategy import Strategy
+from gsa_fast._methods.surrogate.surrogate import FEWEST_ROWS, MOST_POINT_VALUES
+from gsa_fast._problem.problem import Problem, checked_problem, structure
+
+MOST_INPUTS = MOST_POINT_VALUES // 1024
+MOST_BUDGET = 2**18
+
+
+class SurrogateStudy(GrowingStudy):
+    """A surrogate study that can be driven from outside, saved, resumed and given a larger budget.
+
+    The arguments are those of `surrogate_indices`.
+
+    Examples
+    --------
+    >>> study = SurrogateStudy(Problem.unit(3), 64, rng=0)
+    >>> while not study.finished:
+    ...     ids, x = study.ask()
+    ...     study.tell(ids, x[:, 0] + 2 * x[:, 1])
+    >>> study.result().total_order.round(4).tolist()
+    [0.2, 0.8, 0.0]
+    """
+
+    __module__ = "gsa_fast"
+    _METHOD = "surrogate"
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: int,
+        *,
+        tol: float | None = None,
+        on_failure: str = "raise",
+        rng: Seed = None,
+    ) -> None:
+        if (width := structure(checked_problem(problem)).width) > MOST_INPUTS:
+            raise ValueError(
+                f"{width:,} inputs vary, and a surrogate takes at most {MOST_INPUTS:,}. Use screen first."
+            )
+        tol = None if tol is None else checks.between("tol", tol, 0)
+        super().__init__(
+            problem, {"budget": self._checked_budget(budget), "tol": tol, "on_failure": on_failure}, rng
+        )
+
+    def _checked_budget(self, budget: int | None) -> int:
+        if (budget := checks.integer("budget", budget, minimum=FEWEST_ROWS)) > MOST_BUDGET:
+            raise ValueError(
+                f"budget is {budget:,}, and the limit is {MOST_BUDGET:,}. With so many runs, use sobol."
+            )
+        return budget
+
+    def _rounds(self, seed: int) -> Rounds[Runs]:
+        runs = Runs(Probe(self._problem, seed, MOST_JOINT))
+        yield from Strategy(runs, self._options["budget"], self._options["tol"]).run()
+        return runs
+
+    def _result(self) -> SurrogateResult:
+        runs, ledger = self._course.outcome, self._ledger
+        budget, tol = self._options["budget"], self._options["tol"]
+        probe, notes, converged = runs.probe, [], None
+        if (good := len(runs.good_rows)) < FEWEST_ROWS:
+            raise FailedRunError(
+                f"Only {good} of {probe.n_base:,} points succeeded, and a surrogate needs {FEWEST_ROWS}. "
+                + ledger.remarks.get("failure", "")
+            )
+        surrogate, alerts = runs.surrogate(), probe.alerts(ledger.remarks, filled=True)
+        if tol is not None and not (converged := bool(surrogate.widest <= tol)):
+            alerts.append(
+                f"Not converged in {probe.n_runs:,} runs: the largest half-width is "
+                f"{surrogate.widest:.2g}, and tol is {tol:g}."
+            )
+        elif tol is not None:
+            notes.append(
+                f"Every 95 % interval of a first order or a total is within tol = {tol:g} of its index."
+            )
+        if not converged and probe.n_runs < 0.9 * budget:
+            notes.append(
+                "The surrogate has reached its limit of points, and "
+                f"{budget - probe.n_runs:,} runs are left over."
+            )
+        remedy = (
+            "Raise the budget; a saved study goes on from here. A heavy-tailed output fits better after a "
+            "transform, and a noisy one after averaging."
+        )
+        if (noise := runs.noise()) is not None and noise.max() > 1e-6:
+            notes.append(
+                f"Repeated runs differ, by roughly {noise.max():.2g} of the "
+                "variance. The estimates leave that noise "
+                "out of every index, and the intervals reach up to cover it."
+            )
+        facts = {
+            "n_runs": probe.n_runs,
+            "n_failed": probe.n_failed,
+            "converged": converged,
+            "seed": self._seed,
+        }
+        result = SurrogateResult(
+            surrogate, problem_inputs(self._problem), ledger.shape or (), ledger.void, alerts, notes, **facts
+        )
+        result._advise(remedy)
+        return result
+
+
+def surrogate_indices(
+    model: Any,
+    problem: Problem,
+    budget: int,
+    *,
+    tol: float | None = None,
+    on_failure: str = "raise",
+    rng: Seed = None,
+    vectorized: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool | None = None,
+) -> SurrogateResult:
+    """Estimate first orders, totals and pairs from few runs, through a surrogate whose error is measured.
+
+    The surrogate blends a sparse polynomial chaos and a Gaussian process, as held-out runs favour them. The
+    intervals allow for what it misses, so they widen when the fit is poor.
+
+    Parameters
+    ----------
+    model, problem
+        As for `sobol`.
+    budget : int
+        The most runs to make, at least 20. Some hundreds suit most models.
+    tol : float, optional
+        Stop as soon as every 95 % interval of a first order or a total is within `tol` of its index.
+    on_failure : {"raise", "drop"}
+        What NaN, infinity or an exception does: stop the study, or leave that run out.
+    rng, vectorized, workers, executor, progress
+        As for `sobol`.
+    checkpoint : path, optional
+        As for `sobol`. The study can be taken up with a larger `budget` or another `tol`.
+
+    Returns
+    -------
+    SurrogateResult
+
+    Examples
+    --------
+    >>> result = surrogate_indices(lambda x: x[0] * x[1], Problem.unit(3), 64, rng=0)
+    >>> result.first_order.round(4).tolist(), result.second_order[0, 1].round(4).item()
+    ([0.4286, 0.4286, 0.0], 0.1429)
+    """
+    study = SurrogateStudy(problem, budget, tol=tol, on_failure=on_failure, rng=rng)
+    how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
+    return study.run(model, checkpoint=checkpoint, **how)  # type: ignore[arg-type]
