@@ -64,6 +64,37 @@ def test_a_program_that_answers_with_a_shorter_series(place):
     assert_as_with_nan(dropping(gsa.Command([sys.executable, "-S", "-c", source]), n=32), place, n=32)
 
 
+def longer_program(condition):
+    source = (
+        "import sys\nfor line in sys.stdin:\n a, b, c = map(float, line.split())\n"
+        f" print(*[a, b, c] if {condition} else [a + 2 * b], flush=True)"
+    )
+    return gsa.Command([sys.executable, "-S", "-c", source])
+
+
+@pytest.mark.parametrize(("width", "workers"), [(0.05, 1), (0.15, 1), (0.05, 2)])
+def test_a_program_whose_longer_answer_is_the_odd_one(width, workers):
+    result = dropping(longer_program(f"abs(c - {LATER}) < {width}"), "not 1 as before", n=32, workers=workers)
+    expected = dropping(lambda x: np.nan if abs(x[2] - LATER) < width else x[0] + 2 * x[1], n=32)
+    assert result.n_dropped == expected.n_dropped
+    assert_allclose(result.total_order, expected.total_order, atol=1e-12)
+
+
+def test_a_longer_answer_in_a_later_round():
+    with pytest.warns(gsa.GsaWarning, match="not 1 as before"):
+        result = gsa.screen(longer_program("c > 0.97"), PROBLEM, on_failure="drop", rng=0)
+    assert result.active == ("x1", "x2")
+
+
+def test_a_functions_rare_longer_output_is_not_taken_for_the_usual_one():
+    with pytest.raises(ValueError, match="must stay the same"):
+        gsa.sobol(lambda x: x[: 2 + (abs(x[2] - LATER) < 0.1)], PROBLEM, 256, on_failure="drop", rng=0)
+
+
+def test_a_code_does_not_become_the_usual_output_by_being_frequent():
+    assert dropping(lambda x: -1.0 if abs(x[2] - FIRST) < 0.35 else x[:2]).total_order.shape == (2, 3)
+
+
 def test_a_solver_that_cuts_every_call_short_at_the_same_step():
     def together(x):
         y = x[:, :1] * np.arange(1, 5) + 2 * x[:, 1:2]

@@ -43,6 +43,7 @@ class Request:
     shape: Shape | None = None  # of one run's output, once the study knows it
     deadline: float = math.inf  # on the clock of `time.perf_counter`; after it, as little as can be is begun
     void: Array | None = None  # the outputs that are never defined, once that is known
+    settled: bool = False  # `shape` has proved the usual one
     timed: bool = True  # it is large enough to tell the model's pace
 
     @property
@@ -90,6 +91,7 @@ class Model:
     fuses = False  # it has a `sum_blocks`
     default_workers: int | None = 1
     state: Hashable = None  # names the code that may keep state between calls, and so is not for threads
+    drops_longer = False  # an output that is longer than usual is a failed run, and no error
     first_blocks = 64  # at most this many are run before the size of the outputs is known
 
     def granule(self, route: Route, start: int, n_outputs: int = 1) -> int:

@@ -241,6 +241,7 @@ class CommandModel(PointModel):
 
     parallel = "threads"
     state = None  # each thread has its own copy
+    drops_longer = True
     fatal = (OutOfStepError, OSError)
 
     def __init__(self, command: Command) -> None:
@@ -253,7 +254,8 @@ class CommandModel(PointModel):
         return CommandModel, (self._command,)
 
     def _function_for(self, request: Request, found: Collector) -> Callable[[Array], Any]:
-        return partial(self._ask, found, request.on_failure != STOP and request.start < SETTLING_BLOCKS)
+        early = request.start < SETTLING_BLOCKS and not request.settled
+        return partial(self._ask, found, early and request.on_failure != STOP)
 
     def _start(self, proven: bool) -> _Program:
         if self._closed:

@@ -6,16 +6,20 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any, Self
 
+import numpy as np
+
 from gsa_fast._base import checks
 from gsa_fast._base.errors import warn
 from gsa_fast._engine.models import adapt
+from gsa_fast._engine.models.base import GO_ON
 from gsa_fast._engine.models.pace import LOCAL_SECONDS, Pace
+from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.running.dispatch import Dispatch
-from gsa_fast._engine.running.parcel import Parcel, Turns
+from gsa_fast._engine.running.parcel import Errand, Parcel, Turns
 from gsa_fast._engine.running.pools import Pool, Processes, Threads
 from gsa_fast._engine.running.progress import Progress
 from gsa_fast._engine.running.shift import SLOW_RUN, Book, Shift
-from gsa_fast._engine.running.tasks import Piece, perform
+from gsa_fast._engine.running.tasks import Order, Piece, Task, perform
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._problem.problem import Problem
 
@@ -39,7 +43,7 @@ class Runner:
         self._pool = None if executor is None else Pool(executor, workers)
         self._model = adapt(model, vectorized, problem)
         self._parcel, self._pace, self._threads = Parcel(self._model, self._turns(workers)), Pace(), 1
-        self._doubted = False
+        self._doubted, self.drops_longer = False, self._model.drops_longer
         if executor is None and self._model.parallel == "kernel":
             self._threads = team_size(workers or self._model.default_workers)
         elif executor is None and workers is not None and workers > 1:
@@ -84,6 +88,19 @@ class Runner:
         else:
             self._run_there(shift, self._pool, pause)
         shift.raise_failure()
+
+    def try_run(self, plan: Plan, run_id: int) -> Piece:
+        """Make one run for no book, to see the shape of its output."""
+        order, task = Order(GO_ON, None), Task(0, 0, ids=np.array([run_id], np.int64))
+        if self._pool is None:
+            piece = perform(plan, self._model, order, task)
+        else:
+            future = self._pool.submit(Errand(Parcel(plan), self._parcel, order, task))
+            died = (error := future.exception()) is not None and self._pool.death(error)
+            piece = Piece(0, 0, None) if died else future.result()
+        if piece.interrupt:
+            raise piece.interrupt
+        return piece
 
     def _run_there(self, shift: Shift, pool: Pool, pause: Callable[[Piece | None], None]) -> None:
         def watch(piece: Piece | None) -> None:

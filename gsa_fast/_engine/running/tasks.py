@@ -36,6 +36,7 @@ class Order(NamedTuple):
     level: int = 40  # of the largest node
     void: Array | None = None  # which outputs are never defined, once that is known
     watched: int = 0  # below this block, a task that returns sums names its failed runs
+    settled: bool = False  # `shape` has proved the usual one
 
 
 class Task(NamedTuple):
@@ -191,6 +192,7 @@ class _Worker:
             piece.shape,
             self.deadline,
             self.order.void,
+            self.order.settled,
         )
         outputs = self.model.evaluate(
             Request(plan.route, base, task.stop - task.start, runs, task.start, *how)

@@ -13,9 +13,8 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
-from gsa_fast._base.errors import FailedRunError
 from gsa_fast._base.interrupts import uninterrupted
-from gsa_fast._engine.models.base import ShapeError
+from gsa_fast._engine.models.base import ShapeError, is_shorter
 from gsa_fast._engine.models.command import OutOfStepError
 from gsa_fast._engine.plan import MOST_ARRAY_VALUES, check_points
 from gsa_fast._engine.points.sequence import MOST_POINTS
@@ -25,6 +24,7 @@ from gsa_fast._engine.study import storage
 from gsa_fast._engine.study.checkpoints import Identity, file_mark, saving
 from gsa_fast._engine.study.course import Course, Entry, Rounds
 from gsa_fast._engine.study.ledger import Ledger
+from gsa_fast._engine.study.shapes import usual_shape
 from gsa_fast._engine.study.telling import checked_runs
 from gsa_fast._problem.problem import Problem, checked_problem
 
@@ -258,29 +258,30 @@ class Study:
         runner = Runner(model, self._problem, **how)
         with self._lock, self._checkpointing(checkpoint) as save_if_due:
             runner.progress.expect(total, self._course.n_runs)
-            restarts = _MOST_RESTARTS if self._ledger.shape is None else 0
+            may_restart = self._ledger.shape is None  # so no run from an earlier call is lost
             try:
                 with runner:
                     for stage in stages:
-                        self._run_stage(runner, stage, save_if_due, restarts)
+                        self._run_stage(runner, stage, save_if_due, may_restart)
             except OutOfStepError as error:
                 doubt = f"These indices cannot be trusted. {str(error).splitlines()[0]}"
                 self._ledger.remarks["doubt"] = doubt
                 raise
 
-    def _run_stage(self, runner: Runner, n: int, save_if_due: Saver, restarts: int) -> None:
-        grown = None
-        for left in range(restarts, -1, -1):
+    def _run_stage(self, runner: Runner, n: int, save_if_due: Saver, may_restart: bool) -> None:
+        for left in range(_MOST_RESTARTS, -1, -1):
             try:
                 return runner.run(self._ledger, n, self._watcher(n, save_if_due))
             except ShapeError as error:
-                if not (left and self._course.start_again(*error.args)):
+                ledger, (short, long) = self._ledger, error.args
+                if not (left and ledger.drop and is_shorter(short, long)):
                     raise
-                grown = error
-            except FailedRunError as error:
-                if grown is None or type(error) is not FailedRunError:
+                usual = usual_shape(ledger, n, short, long, partial(runner.try_run, ledger.plan))
+                if usual == short and not runner.drops_longer:
                     raise
-                raise grown from error  # no block succeeds, so the longer output was the odd one
+                if not self._course.go_on_with(usual, may_restart):
+                    raise
+                self._ledger.settled = usual == short
 
     def _watcher(self, n: int, save_if_due: Saver) -> Callable[[Piece | None], None]:
         """Return what is done between the pieces of a stage."""

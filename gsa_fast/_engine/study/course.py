@@ -8,7 +8,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._base.interrupts import uninterrupted
-from gsa_fast._engine.models.base import SETTLING_BLOCKS, Shape, is_shorter
+from gsa_fast._engine.models.base import SETTLING_BLOCKS, Shape
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._engine.study.sums import SumLedger
@@ -126,14 +126,15 @@ class Course:
             asked, self.ledger = self.ledger.asked, self._new_ledger(self.ledger.drop)
             self.ledger.asked = 0 if self.round and self.round.keep else asked
 
-    def start_again(self, before: Shape, now: Shape) -> bool:
-        """Start the first round again if its first runs, with their shorter outputs, were failed ones."""
+    def go_on_with(self, shape: Shape, may_restart: bool) -> bool:
+        """Take this as the outputs' shape, if possible. A first few runs with another are made again."""
         old = self.ledger
-        if self.log or not (old.drop and is_shorter(before, now) and old.done.first_gap <= SETTLING_BLOCKS):
-            return False
-        self.ledger = self._new_ledger(old.drop)
-        self.ledger.asked = old.asked
-        self.ledger.expect(now)
+        if old.shape not in (None, shape):
+            if self.log or not may_restart or old.done.first_gap > SETTLING_BLOCKS:
+                return False
+            self.ledger = self._new_ledger(old.drop)
+            self.ledger.asked = old.asked
+        self.ledger.expect(shape)
         return True
 
     def _kept(self, now: Round) -> Kept:

@@ -30,6 +30,8 @@ class Ledger:
     `offset` added, so that they count on from round to round.
     """
 
+    settled = False  # `shape` has proved the usual one, against a longer output
+
     def __init__(self, plan: Plan, drop: bool = False, start: int = 0) -> None:
         self.plan, self.drop, self.start = plan, drop, start
         self.lock = threading.RLock()  # held while the ledger is half changed
@@ -56,7 +58,7 @@ class Ledger:
         """Take over from the round before."""
         self.first_id, self.lock = before.offset + before.asked * before.plan.n_runs, before.lock
         self.recent, self.remarks, self.first_failed = before.recent, before.remarks, before.first_failed
-        self.void = before.void
+        self.void, self.settled = before.void, before.settled
         self.expect(before.shape)
 
     @property
@@ -137,7 +139,7 @@ class Ledger:
 
     def order(self, n: int) -> Order:
         """Return how workers should hand in blocks, for a round that is heading for `n` of them."""
-        return Order(GO_ON if self.drop else STOP, self.shape, void=self.void)
+        return Order(GO_ON if self.drop else STOP, self.shape, void=self.void, settled=self.settled)
 
     def work(self, n: int) -> tuple[list[tuple[int, int]], Array]:
         """Return the untouched ranges below block `n`, and the missing runs of the blocks that are begun."""

@@ -124,6 +124,7 @@ class SumLedger(Ledger):
             batch_level(max(n, self.done.stop)),
             self.void,
             WATCHED_BLOCKS * self.drop,
+            self.settled,
         )
 
     def _add_range(self, piece: Piece) -> None:
