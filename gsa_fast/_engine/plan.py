@@ -120,7 +120,7 @@ class Plan:
 
     def run_ids(self, blocks: Array) -> Array:
         """Return the ids of the runs that these blocks need."""
-        ids = (blocks[:, None] * self.n_runs + np.arange(self.n_runs)).ravel()
+        ids = (blocks.astype(np.int64)[:, None] * self.n_runs + np.arange(self.n_runs)).ravel()
         return ids[(ids % self.n_runs > 0) | (ids == 0)] if self.linked else ids
 
     def cost(self, n_blocks: int) -> int:

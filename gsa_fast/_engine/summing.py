@@ -41,7 +41,7 @@ def is_lost(y: Array, void: Array | None) -> Array:
 def first_failures(blocks: Array, y: Array, void: Array | None, stop: int) -> tuple[int, ...]:
     """Return the id of the first failed run in each of the ascending blocks below `stop` that has one."""
     failed = has_failed(y[: np.searchsorted(blocks, stop)], void)
-    ids = blocks[: len(failed)] * y.shape[1] + failed.argmax(axis=1)
+    ids = blocks[: len(failed)].astype(np.int64) * y.shape[1] + failed.argmax(axis=1)
     return tuple(ids[failed.any(axis=1)].tolist())
 
 

@@ -54,3 +54,8 @@ def test_where_numpys_default_integer_has_32_bits(n, monkeypatch):
     monkeypatch.setattr("gsa_fast._engine.models.compiled.np", Narrow())
     result = gsa.sobol(numba.njit(lambda x: x[0] + 2 * x[1]), gsa.Problem.unit(3), n, rng=0)
     assert result.total_order == pytest.approx([0.2, 0.8, 0], abs=0.02)
+
+
+def test_run_ids_do_not_overflow_from_32_bit_blocks():
+    plan = gsa.SobolStudy(gsa.Problem.unit(3), rng=0)._ledger.plan
+    assert plan.run_ids(np.array([2**30], np.int32)).tolist() == list(range(5 * 2**30, 5 * 2**30 + 5))

@@ -26,7 +26,7 @@ def _culprits(plan: Plan, failed: Array) -> list[str]:
     """Return the inputs whose values at failed runs, one for each block, differ from those of the design."""
     most = max(16, min(WATCHED_BLOCKS, _MOST_VALUES // plan.route.k))
     try:
-        usual, found = plan.points(np.arange(most) * plan.n_runs), plan.points(failed[:most])
+        usual, found = plan.points(np.arange(most, dtype=np.int64) * plan.n_runs), plan.points(failed[:most])
     except ValueError:  # a stored study whose distributions were not given again
         return []
     # Kolmogorov and Smirnov's test, for all inputs together.

@@ -199,7 +199,7 @@ class Ledger:
 
     def _add_range(self, piece: Piece) -> None:
         assert piece.y is not None
-        self.add_blocks(np.arange(piece.start, piece.stop), piece.y)
+        self.add_blocks(np.arange(piece.start, piece.stop, dtype=np.int64), piece.y)
 
     def _hold(self, ids: Array, y: Array) -> None:
         if len(ids):

@@ -133,11 +133,12 @@ class SumLedger(Ledger):
             self._watch(piece.failed)
             self._commit([piece.tree.nodes], self.done.plus(np.array([start, piece.stop])), scattered=False)
         elif self.centre is None and (plan.linked or start != self.done.first_gap):
-            ids = np.arange(start, piece.stop)[:, None] * plan.n_runs + np.arange(plan.linked, plan.n_runs)
+            blocks = np.arange(start, piece.stop, dtype=np.int64)
+            ids = blocks[:, None] * plan.n_runs + np.arange(plan.linked, plan.n_runs)
             self._hold(ids.ravel(), y[:, int(plan.linked) :].reshape(ids.size, -1))
         elif plan.linked:  # each block lacks its first run, which is the last run of the block before
             y[1:, 0] = y[:-1, -1]
-            super()._hold(start * plan.n_runs + np.arange(1, plan.n_runs), y[0, 1:])
+            super()._hold(start * plan.n_runs + np.arange(1, plan.n_runs, dtype=np.int64), y[0, 1:])
             self.add_blocks(np.arange(start + 1, piece.stop), y[1:])
             self.held.add(np.array([piece.stop * plan.n_runs]), y[-1, -1:])
         else:
