@@ -14,12 +14,13 @@ from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.order import MOST_VALUES, check_order
-from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
+from gsa_fast._cli.outputs import Expected, Outputs, failed_rows, latest_rows, read_outputs
 from gsa_fast._cli.rounds import as_before, cut_short
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.base import Study
 from gsa_fast._engine.study.held import digests
 from gsa_fast._engine.study.kinds import RoundStudy
+from gsa_fast._engine.summing import has_failed
 from gsa_fast._problem.problem import structure
 
 _CHECKED_VALUES = 2**20  # of inputs, to compare at a time
@@ -199,7 +200,7 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
             "Use the ids that gsa-fast sample wrote, with the study file that it wrote last."
         )
     _check_echoes(study, found, ids)
-    rows = latest_rows(found, ids, console)
+    rows = latest_rows(found, ids, console, ledger.void)
     counted_from_one = np.array_equal(ids[rows], np.arange(1, len(rows) + 1)) and len(rows) > 0
     if counted_from_one:
         console.warn("The ids run from 1, but the study's run from 0. If they are row numbers, subtract 1.")
@@ -209,17 +210,25 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
     elif found.ids is None and args.id_column is None and not any(found.echoes) and _has_points(study):
         check_order(_points(study, ids[: max(1, MOST_VALUES // len(names))]), found.y, int(ids[0]), console)
     # Files of earlier rounds may be given again. Their runs are compared as far as the study remembers them.
-    good = np.asarray(np.isfinite(found.y[rows]).all(axis=1))
+    may_drop = ledger.drop or not (in_rounds(study) or ledger.plan.needs_all)  # rounds would store the choice
+    lenient = on_failure == "drop" or (on_failure == "pending" and may_drop)
+    good = ~(failed_rows(found, ledger.void) if lenient else has_failed(found.y, None))[rows]
     wanted = (ids[rows] >= ledger.first_id) | (good & ledger.recent.look_up(ids[rows])[0])
     rows, good = rows[wanted], good[wanted]
     if on_failure == "pending":
         rows = rows[good]
+        if not np.isfinite(found.y[rows]).all():  # an output that is never defined is no reason to run again
+            allow_failures(study)
     elif on_failure == "raise" and not good.all():
         row = rows[good.argmin()]
         failure = Failure(int(ids[row]), _points(study, ids[[row]])[0], found.y[row], 0, 0)
         advice = ledger.plan.needs_all or "To leave out the blocks with failed runs, give --on-failure drop."
         if not good.any() and (len(rows) == waiting or np.isfinite(found.y).any()):
             advice = "If a column is not an output, choose the right ones with -c."
+            if not ledger.plan.needs_all and not failed_rows(found).all():
+                advice += " For NaN indices of an output that is never defined, give --on-failure drop."
+        elif not good.any() and ledger.shape is None:
+            advice = "No run has succeeded yet."
         raise gsa.FailedRunError(
             f"{found.place(row)}: {np.count_nonzero(~good):,} of {len(rows):,} runs failed. The first is "
             f"{failure.place(names)}, which {failure.cause()}. To make them again, write their points with "

@@ -121,3 +121,21 @@ def test_rows_of_a_model_without_main_effects_are_not_doubted(cli):
     _, x, _ = sampled(cli, "-n 501 --method rbd-fast")
     save("y.txt", "", (x[:, 0] - 0.5) * (x[:, 1] - 0.5))
     assert "order of" not in (said := cli.ok(f"{ANALYZE} y.txt").err) and "out of order" not in said
+
+
+def test_an_output_that_is_never_defined_fails_no_row(cli):
+    ids, _, y = sampled(cli, "-n 64")
+    save("y.csv", "id,y,masked", ids, np.where(ids == 7, np.nan, y), y * np.nan)
+    cli.error(f"{ANALYZE} y.csv", "never defined, give --on-failure drop")
+    cli.ok("sample --study s.gsa --pending -Y y.csv -o again.csv")
+    assert points("again.csv")[0].tolist() == [7]
+    save("z.csv", "id,y,masked", [7], y[7:8], [np.nan])
+    assert cli.json(f"{ANALYZE} y.csv z.csv --on-failure drop")["n_dropped"] == 0
+    save("z.csv", "id,y,masked", [8], y[7:8], [np.nan])
+    cli.error(f"{ANALYZE} y.csv z.csv --on-failure drop", "Run 8 has two different outputs")
+
+
+def test_dropping_is_not_advised_if_every_run_failed(cli):
+    ids, _, y = sampled(cli, "-n 16")
+    save("y.csv", "id,y", ids[:20], y[:20] * np.nan)
+    assert "drop" not in cli.error(f"{ANALYZE} y.csv", "No run has succeeded yet")

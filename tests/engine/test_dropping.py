@@ -114,3 +114,24 @@ def test_an_exception_in_a_kernel_is_seen_though_the_first_output_is_void():
         return np.array([np.nan, x[0] + x[1]])
 
     assert_array_equal(*(dropping("sobol", f)[0].first_order for f in (model, numba.njit(model))))
+
+
+@pytest.mark.parametrize("n", [2, 128], ids=["before it is known to be void", "after"])
+def test_a_repeat_with_other_values_is_seen_beside_a_void_output(n):
+    study = gsa.SobolStudy(PROBLEM, on_failure="drop", rng=0)
+    ids, x = study.ask(n)
+    y = np.array([cells(point) for point in x])
+    study.tell(ids[:-1], y[:-1])
+    study.tell(ids[:-1], np.where(np.isnan(y), -np.inf, y)[:-1])
+    for run in 0, -2:
+        with pytest.raises(ValueError, match="another value"):
+            study.tell(ids[run], y[run] + 1)
+
+
+def test_failed_runs_are_alike_however_they_are_told():
+    study = gsa.SobolStudy(PROBLEM, on_failure="drop", rng=0)
+    ids, x = study.ask(4)
+    x[7, 0] = np.nan
+    study.tell(ids, x)
+    study.tell(7, np.nan)
+    study.tell(7, [np.nan, 5, 6])

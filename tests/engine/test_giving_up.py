@@ -163,3 +163,25 @@ def test_dropping_a_compiled_models_exceptions_advises_nan():
     callee = numba.njit(solve)
     assert dropping(numba.njit(lambda x: callee(x.copy()[0], x[1])), "no mesh.*return NaN").n_dropped
     assert not any("return NaN" in note for note in dropping(hidden).notes)
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_shorter_series_that_is_told(together):
+    study = gsa.SobolStudy(PROBLEM, on_failure="drop", rng=0)
+    ids, x = study.ask(256)
+    y = list(map(series(LATER), x))
+    for told in [(ids, y)] if together else zip(ids, y, strict=True):
+        study.tell(*told)
+    with pytest.warns(gsa.GsaWarning, match="where other runs gave"):
+        assert_as_with_nan(study.result(), LATER)
+    with pytest.raises(ValueError, match="must stay the same"):
+        study.tell(study.ask(1)[0], np.ones((5, 3)))
+
+
+def test_telling_advises_dropping_only_once_a_run_has_succeeded():
+    study = gsa.SobolStudy(PROBLEM, rng=0)
+    ids, _ = study.ask(1)
+    with pytest.raises(gsa.FailedRunError, match=r"recorded\. No run has succeeded yet\.$"):
+        study.tell(ids, np.full(5, np.nan))
+    with pytest.raises(gsa.FailedRunError, match=r"(?s)run 1, .*other runs alone.*drop"):
+        study.tell(ids[:2], [[1.0, 2.0], [1.0]])

@@ -165,7 +165,7 @@ class Study:
         ----------
         ids : int or array of int, shape (m,)
         y : array of shape (m,) or (m, ...)
-            NaN marks a failed run.
+            NaN marks a failed run, and so does a row that is shorter than the others.
 
         Notes
         -----

@@ -5,6 +5,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 
 RECENT_RUNS = 2**16
+_PARTIAL = np.uint64(2**48)  # the digest of a run that lacks some outputs is below this
 
 
 class Held:
@@ -91,11 +92,21 @@ class Held:
 
 
 def digests(y: Array) -> Array:
-    """Return 64 bits for each row of outputs. All failed runs are alike, and so are 0.0 and -0.0."""
-    words = (y + 0.0).view(np.uint64) + np.arange(y.shape[1], dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    """Return 64 bits for each row of outputs. 0.0 and -0.0 are alike, and so is all that is not finite."""
+    finite = np.isfinite(y)
+    words = np.where(finite, y + 0.0, np.inf).view(np.uint64)
+    words += np.arange(y.shape[1], dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     for _ in range(2):
         words = (words ^ words >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
-    return np.where(np.isfinite(y).all(axis=1), words.sum(axis=1, dtype=np.uint64), np.uint64(0))
+    sums = words.sum(axis=1, dtype=np.uint64)
+    return np.where(finite.all(axis=1), sums, sums % _PARTIAL * finite.any(axis=1))
+
+
+def differ(one: Array, other: Array, void: Array | None) -> Array:
+    """Compare `digests`. Failed runs are alike, unless what a run lacks may be the `void` outputs alone."""
+    lacking = np.maximum(one, other) < _PARTIAL
+    alike = lacking & (np.minimum(one, other) == 0 if void is None else not void.any())
+    return (one != other) & ~alike
 
 
 class Recent:

@@ -17,7 +17,7 @@ from gsa_fast._engine.study.held import Held, Recent
 from gsa_fast._engine.summing import first_failures, has_failed
 
 
-def _never_defined(y: Array) -> Array:
+def never_defined(y: Array) -> Array:
     """Tell which outputs of ``y[block, run, output]`` no run defines, unless that is all of them."""
     never = np.asarray(~np.isfinite(y).any(axis=(0, 1)))
     return never & ~never.all()
@@ -90,7 +90,7 @@ class Ledger:
         if self.first_id or self.first_failed is None or self.done.size < n:
             return False
         y = np.concatenate([self._widened(y) for _, y in self.kept or ()])
-        return bool(has_failed(y, _never_defined(y)).all())
+        return bool(has_failed(y, never_defined(y)).all())
 
     def _widened(self, y: Array) -> Array:
         """Give all their outputs to runs that failed without showing their shape."""
@@ -103,7 +103,7 @@ class Ledger:
 
     def _take_as_void(self, blocks: Array, y: Array) -> bool:
         """Set `void`, and name a run that has really failed. Return whether any output is void."""
-        self.void = void = _never_defined(y)
+        self.void = void = never_defined(y)
         if void.any():
             named, remark, self.first_failed = self.first_failed, self.remarks.pop("failure", ""), None
             for own in first_failures(blocks, y, void, int(blocks[-1]) + 1)[:1]:

@@ -18,7 +18,7 @@ from gsa_fast._engine.summing import first_centre, first_failures, is_lost, sum_
 from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
 
 _HOPELESS_BLOCKS = 256
-_EARLY_BLOCKS, _EARLY_RUNS = 16, 256
+_EARLY_BLOCKS, EARLY_RUNS = 16, 256
 _LOOK_AHEAD_BLOCKS = 256
 _MOST_WAITING_VALUES = 2**24
 
@@ -77,7 +77,7 @@ class SumLedger(Ledger):
     @property
     def _n_early(self) -> int:
         """How many blocks it takes to call an output void."""
-        return max(_EARLY_BLOCKS, -(-_EARLY_RUNS // self.plan.n_runs))
+        return max(_EARLY_BLOCKS, -(-EARLY_RUNS // self.plan.n_runs))
 
     def early_outputs(self) -> tuple[Array, Array]:
         """Return the `early` blocks in order, and ``y[block, run, output]``."""

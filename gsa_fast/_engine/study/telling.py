@@ -1,14 +1,15 @@
 """Checking what a caller tells a study, before any of it is taken in."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, real_array
-from gsa_fast._base.errors import listing
-from gsa_fast._engine.models.base import Shape, changed_shape
+from gsa_fast._base.errors import FailedRunError, listing
+from gsa_fast._engine.models.base import Shape, changed_shape, is_shorter
 from gsa_fast._engine.running.failure import Failure
-from gsa_fast._engine.study.held import RECENT_RUNS, digests
+from gsa_fast._engine.study.held import RECENT_RUNS, differ, digests
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._engine.summing import has_failed
 
@@ -36,14 +37,14 @@ def _refuse_changed(ids: Array) -> None:
 def _new_runs(ledger: Ledger, ids: Array, marks: Array) -> Array:
     """Return the positions of the runs that are new, given ascending ids and the digests of their outputs."""
     again = np.append(False, ids[1:] == ids[:-1])
-    _refuse_changed(ids[again & (marks != np.roll(marks, 1))])
+    _refuse_changed(ids[again & differ(marks, np.roll(marks, 1), ledger.void)])
     own, earlier = ids - ledger.offset, ids < ledger.first_id
     spared = ledger.cut_short.holds(own // ledger.plan.n_runs)  # their outputs are welcome, but of no use
     held, before = ledger.held.look_up(own)
-    _refuse_changed(ids[held][(digests(before) != marks[held]) & ~spared[held]])
+    _refuse_changed(ids[held][differ(digests(before), marks[held], ledger.void) & ~spared[held]])
     summed = earlier | spared | ledger.done.holds(own // ledger.plan.n_runs)
     known, before = ledger.recent.look_up(ids[summed])
-    _refuse_changed(ids[summed][known][before != marks[summed][known]])
+    _refuse_changed(ids[summed][known][differ(before, marks[summed][known], ledger.void)])
     if len(forgotten := ids[summed][~known & ~spared[summed]]):
         raise ValueError(
             f"Run id {listing(forgotten)} is already part of the sums. "
@@ -54,13 +55,43 @@ def _new_runs(ledger: Ledger, ids: Array, marks: Array) -> Array:
     return np.flatnonzero(~(again | held | summed))
 
 
+def _without_short_rows(ledger: Ledger, y: Any) -> tuple[Any, dict[int, Exception]]:
+    """Put NaN for the runs that gave fewer outputs than others did, and return each one's error."""
+    is_list = isinstance(y, list | tuple) or (isinstance(y, np.ndarray) and y.dtype == object and y.ndim == 1)
+    if not is_list or not len(y) or (ledger.shape in (None, ()) and all(map(np.isscalar, y))):
+        return y, {}
+    shapes = [np.shape(row) for row in y]
+    whole = max(shapes, key=math.prod) if ledger.shape is None else ledger.shape
+    # Rows that are all short alike are likelier a mistake in the call, which could not be taken back.
+    if len(set(shapes)) == 1 and not (ledger.drop and len(y) == 1):
+        return y, {}
+    errors: dict[int, Exception] = {
+        at: FailedRunError(f"Its output has shape {shape}, where other runs gave {whole}.")
+        for at, shape in enumerate(shapes)
+        if is_shorter(shape, whole)
+    }
+    return [
+        np.full(whole, np.nan) if at in errors else real_array("y", row) for at, row in enumerate(y)
+    ], errors
+
+
+def _advice(ledger: Ledger, y: Array, n_failed: int) -> str:
+    """Advise dropping only if something shows that a run can succeed."""
+    if n_failed < len(y):
+        return 'Tell the other runs alone, or make the study with on_failure="drop".'
+    if ledger.shape is not None or np.isfinite(y).any():
+        return 'To leave out what has failed, make the study with on_failure="drop".'
+    return "No run has succeeded yet."
+
+
 def checked_runs(
     ledger: Ledger, ids: Any, y: Any
 ) -> tuple[Array, Array, Array, Shape | None, Failure | None]:
     """Return the new runs' ids, outputs and digests, the shape of one output, and the first failed run."""
-    given, y = np.asarray(ids), real_array("y", y)
-    if given.ndim == 0:
-        given, y = given[None], y[None]
+    if (given := np.asarray(ids)).ndim == 0:
+        given, y = given[None], [real_array("y", y)]
+    y, errors = _without_short_rows(ledger, y)
+    y = real_array("y", y)
     ids = _checked_ids(ledger, given)
     if y.shape[:1] != ids.shape or 0 in y.shape[1:]:
         raise ValueError(
@@ -79,11 +110,9 @@ def checked_runs(
     failed = new[has_failed(y[new], ledger.void)]
     failure = None
     if len(failed):
-        failure = Failure(
-            int(ids[failed[0]]), ledger.points(ids[failed[:1]])[0], y[failed[0]], len(failed), len(ids)
-        )
+        point, error = ledger.points(ids[failed[:1]])[0], errors.get(int(order[failed[0]]))
+        failure = Failure(int(ids[failed[0]]), point, y[failed[0]], len(failed), len(ids), error)
         if not ledger.drop:
-            advice = 'Tell the other runs alone, or make the study with on_failure="drop".'
-            advice = f"{_UNCHANGED} {ledger.plan.needs_all or advice}"
+            advice = f"{_UNCHANGED} {ledger.plan.needs_all or _advice(ledger, y, len(failed))}"
             raise failure.exception(ledger.plan.problem.names, advice)
     return ids[new], y[new], marks[new], shape, failure
