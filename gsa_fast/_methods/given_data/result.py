@@ -182,6 +182,11 @@ class GivenDataResult(TableResult):
     def _interval(self, measure: str) -> tuple[Array, Array] | None:
         return self.confidence_interval(measure) if self.resamples else None
 
+    def _interval_method(self) -> str:
+        if not self.resamples:
+            return ""
+        return f"Student's t, from {self.resamples:,} random halves of the rows, widened for the resolution"
+
     def _facts(self) -> dict[str, Any]:
         options = "harmonics", "classes", "correct_bias", "resamples", "seed"
         return {"raw": dict(self.raw)} | super()._facts() | {key: getattr(self, key) for key in options}

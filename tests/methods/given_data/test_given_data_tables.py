@@ -368,3 +368,8 @@ def test_the_radionuclide_example(tmp_path, capsys):
     assert "retard_Np_1" not in times[0] and "retard_Np_1" in times[-2]  # neptunium arrives late
     assert "containment" in fixable and "stream" not in fixable
     assert (tmp_path / "dose.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_table_names_the_method_of_its_intervals():
+    assert "Intervals: Student's t, from 10 random halves" in str(gsa.given_data(X, Y, resamples=10, rng=0))
+    assert "Intervals" not in str(gsa.given_data(X, Y))
