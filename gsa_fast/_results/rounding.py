@@ -14,9 +14,11 @@ from gsa_fast._results.estimates import Estimates
 
 _WIDEST = 2.0**-10  # the largest step, relative to the mean: that of float16, or of three printed digits
 _FINEST = 1e-12  # on a finer grid, a float64 lies by accident
-_SINGLE_NOISE = 8 * 2.0**-23  # what a few operations in float32 add up to
+_ROUNDINGS = 8  # what a few operations add up to
+_SINGLE_NOISE = _ROUNDINGS * 2.0**-23
 _LARGE_STEPS = 1e5  # a grid of whole numbers is rounding only where the mean is this many steps
 _ROUGH = 0.2
+_CLASSES, _MOST_ROWS = 6, 4096  # in which an effect of a table's inputs is sought
 
 
 def _steps(size: float, spread: float) -> Iterator[float]:
@@ -72,3 +74,36 @@ def only_rounding(estimates: Estimates, centre: Array, per_block: int) -> Array:
     for at in np.flatnonzero(found).tolist():
         found[at] = _is_rounding(float(centre[at]), float(mean[at]), float(variance[at]), float(count))
     return found
+
+
+def _has_effects(x: Array, y: Array) -> bool:
+    """Tell whether the mean output differs among the classes of the inputs by more than noise makes it."""
+    rows = np.arange(len(y))
+    if len(y) > _MOST_ROWS:  # chosen by their values, so that the order of the table has no part
+        rows = np.lexsort((y, x[:, -1], x[:, 0]))[:: len(y) // _MOST_ROWS]
+    if not (scale := y[rows].std()):
+        return False
+    z, excess = (y[rows] - y[rows].mean()) / scale, []
+    for column in x.T:
+        classes = np.searchsorted(np.sort(column[rows]), column[rows]) * _CLASSES // len(z)
+        counts = np.bincount(classes)
+        squares = np.bincount(classes, z) ** 2 / np.maximum(counts, 1)
+        excess.append(squares.sum() - (np.count_nonzero(counts) - 1))
+    return bool(max(excess) > 20 + 3 * math.log(len(excess)) or sum(excess) > 16 * math.sqrt(len(excess)))
+
+
+def without_rounding(x: Array, y: Array, precision: Array) -> Array:
+    """Make constants of the outputs in a table of finite values that vary by rounding alone.
+
+    That is the rounding of their own type, whose relative spacing is `precision`, or else that of a grid
+    on which no input shows an effect.
+    """
+    with np.errstate(all="ignore"):
+        high, span = y.max(axis=0), np.ptp(y, axis=0)
+        steady = span < _ROUNDINGS * precision * abs(high)
+        for at in np.flatnonzero(~steady & (precision > 0) & (span > 0) & (span < 16 * _WIDEST * abs(high))):
+            steps = y[:, at] - high[at]
+            if 0 < (variance := float(steps.var())) < (2 * _WIDEST * high[at]) ** 2:
+                coarse = _is_rounding(float(high[at]), float(steps.mean()), variance, len(y))
+                steady[at] = coarse and not _has_effects(x, steps)
+    return np.where(steady, high, y) if steady.any() else y

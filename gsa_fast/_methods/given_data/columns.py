@@ -7,8 +7,6 @@ import numpy as np
 
 from gsa_fast._base.checks import Array, real_array
 
-_ROUNDING = 8  # units in the last place
-
 
 def named_columns(data: Any) -> list[tuple[Any, Any]] | None:
     """Return the labels and columns of a DataFrame, a mapping or a structured array."""
@@ -101,11 +99,10 @@ def output_array(y: Any) -> tuple[Array, tuple[str, ...] | None]:
     if columns is None:
         if np.ndim(values := _with_gaps(y)) == 0:
             raise ValueError(f"y must have one row for each run, not be the single value {y!r}.")
-        return _without_rounding(values, _precision(y)), None
+        return values, None
     table, categorical = stack("y", columns)
     if categorical.any():
         raise TypeError(f"y must be numbers, but {columns[categorical.argmax()][0]!r} holds categories.")
-    table = _without_rounding(table, [_precision(data) for _, data in columns])
     return (table[:, 0], None) if series else (table, tuple(str(label) for label, _ in columns))
 
 
@@ -121,20 +118,14 @@ def _with_gaps(y: Any) -> Array:
         return real_array("y", objects)
 
 
-def _precision(data: Any) -> float:
-    """Return the relative spacing of the floats that `data` came as, or 0 for integers."""
-    dtype = getattr(data, "dtype", None)
-    if getattr(dtype, "kind", "f") in "biumM":
-        return 0.0
-    size = getattr(dtype, "itemsize", 8) if getattr(dtype, "kind", None) == "f" else 8
-    return float(np.finfo(f"f{min(size, 8)}").eps)
+def precision_of(y: Any) -> Array:
+    """Return the relative spacing of the floats that the outputs came as, or 0 for integers."""
 
+    def spacing(data: Any) -> float:
+        dtype = getattr(data, "dtype", None)
+        if getattr(dtype, "kind", "f") in "biumM":
+            return 0.0
+        size = getattr(dtype, "itemsize", 8) if getattr(dtype, "kind", None) == "f" else 8
+        return float(np.finfo(f"f{min(size, 8)}").eps)
 
-def _without_rounding(y: Array, precision: Any) -> Array:
-    """Make constants of the outputs that vary by rounding alone, which would be ranked like an effect."""
-    if not y.size:
-        return y
-    with np.errstate(all="ignore"):
-        high = np.fmax.reduce(y)
-        steady = high - np.fmin.reduce(y) < _ROUNDING * np.asarray(precision) * abs(high)
-    return np.where(steady & np.isfinite(y), high, y) if steady.any() else y
+    return np.array([spacing(data) for _, data in named_columns(y) or [("y", y)]])

@@ -9,8 +9,9 @@ import numpy as np
 
 from gsa_fast._base.checks import Array, one_of
 from gsa_fast._base.errors import FailedRunError, listing, suggestion, warn
-from gsa_fast._methods.given_data.columns import input_array, named_columns, output_array, stack
+from gsa_fast._methods.given_data.columns import input_array, named_columns, output_array, precision_of, stack
 from gsa_fast._methods.given_data.labels import check_column_labels, check_row_labels
+from gsa_fast._results.rounding import without_rounding
 
 FEWEST_ROWS = 20
 MOST_ROWS = 2**31 - 1
@@ -168,5 +169,6 @@ def read_table(x: Any, y: Any, names: Any, on_failure: str) -> Table:
                 f"Input {names[j]!r} has {levels:,} categories in {len(inputs):,} rows, too many to learn "
                 "from. Leave it out if it is an identifier, or convert it if it is numbers stored as text."
             )
+    outputs = without_rounding(inputs, outputs, precision_of(y))
     table = Table(inputs, outputs, categorical, names, shape, output_names, n - len(inputs), never, notes)
     return table._replace(notes=notes + table._warned(never, "The results are", "no row defines it"))

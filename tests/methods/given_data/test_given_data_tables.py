@@ -373,3 +373,16 @@ def test_the_radionuclide_example(tmp_path, capsys):
 def test_a_table_names_the_method_of_its_intervals():
     assert "Intervals: Student's t, from 10 random halves" in str(gsa.given_data(X, Y, resamples=10, rng=0))
     assert "Intervals" not in str(gsa.given_data(X, Y))
+
+
+@both
+@pytest.mark.parametrize("form", ["%.6g", "%.4f", "%.7e", "float32"])
+def test_the_last_printed_digit_is_no_effect_unless_an_input_moves_it(method, form):
+    def printed(y):
+        return y.astype(np.float32).astype(float) if form == "float32" else np.char.mod(form, y).astype(float)
+
+    step = {"%.6g": 1e-5, "%.4f": 1e-4, "%.7e": 1e-7, "float32": 2.4e-7}[form]
+    key, noise = "cosi" if method is gsa.given_data else "peak", np.random.default_rng(1).random(len(X))
+    with pytest.warns(gsa.GsaWarning, match="rounding"):
+        assert method(X, printed(3.25 + 2 * step * noise)).to_dict()[key] == [None] * 3
+    assert np.argmax(method(X, printed(3.25 + 2 * step * X[:, 1])).to_dict()[key]) == 1
