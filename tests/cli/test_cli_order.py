@@ -139,3 +139,17 @@ def test_dropping_is_not_advised_if_every_run_failed(cli):
     ids, _, y = sampled(cli, "-n 16")
     save("y.csv", "id,y", ids[:20], y[:20] * np.nan)
     assert "drop" not in cli.error(f"{ANALYZE} y.csv", "No run has succeeded yet")
+
+
+@pytest.mark.parametrize("command", [SALIB, f"{ANALYZE} y.csv"], ids=["salib", "study"])
+@pytest.mark.parametrize("weights", [(1, 2, 0), (2, 0, 1)])
+def test_joined_or_shifted_rows_of_a_sobol_design(cli, command, weights):
+    ids, x, _ = sampled(cli, "-n 256")
+    y = x @ weights
+    for wrong in y[sorted(ids, key=str)], np.roll(y, 1), np.roll(y, -1):
+        save("y.csv", "y", wrong)
+        assert "order of the" in "".join(
+            line for line in cli.ok(command).err.splitlines() if "Warning" in line
+        )
+    save("y.csv", "y", y)
+    assert "Warning" not in cli.ok(command).err
