@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from gsa_fast._engine.models.base import Shape, is_shorter
 from gsa_fast._engine.running.tasks import Piece
 from gsa_fast._engine.study.ledger import Ledger
@@ -17,10 +15,9 @@ def usual_shape(ledger: Ledger, n: int, short: Shape, long: Shape, run: Callable
 
     Only distinct outputs count, so that a code for failure does not win by being frequent.
     """
-    blocks = ledger.start, min(n, ledger.start + _MOST_TRIED)
-    ids = np.linspace(*(block * ledger.plan.n_runs for block in blocks), _MOST_TRIED, endpoint=False)
+    first, count = ledger.start * ledger.plan.n_runs, min(n - ledger.start, _MOST_TRIED) * ledger.plan.n_runs
     shorter, longer = set[bytes](), set[bytes]()
-    for run_id in sorted(set(map(int, ids))):
+    for run_id in sorted({first + i * count // _MOST_TRIED for i in range(_MOST_TRIED)}):
         piece = run(run_id)
         if piece.singles is not None and (piece.shape == short or is_shorter(short, piece.shape)):
             (shorter if piece.shape == short else longer).add(piece.singles[1].tobytes())
