@@ -110,6 +110,8 @@ def parse_salib(mapping: Mapping[str, Any]) -> Parsed:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"The SALib problem has more than one input named {repeated[0]!r}.")
     if mapping.get("num_vars") is not None and mapping["num_vars"] != len(names):
+        if isinstance(mapping["num_vars"], str):
+            raise ValueError(f"'num_vars' is {mapping['num_vars']!r:.40}. Write a number, without quotes.")
         counted = "names" if "names" in lists else "bounds"
         raise ValueError(f"'num_vars' is {mapping['num_vars']!r}, not the number of {counted}, {len(names)}.")
     if len(lists["bounds"]) == 1 < len(names) and "dists" not in lists:

@@ -124,6 +124,9 @@ def test_an_input_named_total(read):
     assert read("name,low,high\na,1,2\ntotal,0,9\nb,3,5").names == ("a", "total", "b")
     with pytest.warns(gsa.GsaWarning, match="'total' is read as an input"):
         assert read("name,low,high\na,1,2\ntotal,0,9").names == ("a", "total")
+    with pytest.warns(gsa.GsaWarning, match="'sum' is read as an input"):
+        assert read("name,low,high\na,0,1\nsum,0,1\nb,0,2").names == ("a", "sum", "b")
+    assert read("name,low,high,values\na,1,2,\ntotal,,,1 2 3\nb,3,5,").names == ("a", "total", "b")
 
 
 def workbook(path, lows, own=0):

@@ -142,3 +142,8 @@ def test_names_are_optional():
     assert gsa.Problem.from_salib({"num_vars": 2, "bounds": [[0, 1]] * 2, "groups": ""}) == gsa.Problem.unit(
         2
     )
+
+
+def test_a_count_in_quotes_is_named():
+    with pytest.raises(ValueError, match="without quotes"):
+        gsa.Problem.from_salib({"num_vars": "1", "names": ["a"], "bounds": [[0, 1]]})
