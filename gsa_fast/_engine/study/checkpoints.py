@@ -53,8 +53,10 @@ class Identity(NamedTuple):
 def _may_change(name: str, stored: Any, value: Any, grows: str) -> bool:
     if name == grows:  # None is no limit
         return value is None or (stored is not None and value > stored)
+    if name == "tol":  # it may be made finer, or dropped
+        return stored is not None and (value or 0) < stored
     # Until a run fails, a study is the same whether or not failures are to be dropped.
-    return (name, value) == ("on_failure", "drop") or name == "tol"
+    return (name, value) == ("on_failure", "drop")
 
 
 def file_mark(path: Path) -> tuple[int, ...]:

@@ -159,9 +159,13 @@ class Probe:
             tally.merge(which, at - origin, end - origin, *sums)
 
     def outputs(self, sets: Sets, start: int, stop: int) -> Rounds[Array]:
-        """Resample each set on some rows, and return ``y[row, set, output]``. An empty set repeats A."""
+        """Resample each set on a range of rows, and return ``y[row, set, output]``."""
         chunks = yield from self._chunks(sets, start, stop, lambda at, y, effects: (y,))
         return np.concatenate([kept[0] for _, _, kept in chunks])
+
+    def repeat(self, rows: Array) -> Rounds[Array]:
+        """Run A again on some ascending rows, and return ``y[row, output]``."""
+        return (yield from self._round(Selection(self.planner.star(_NOTHING), rows), 0, len(rows)))[0]
 
     def pool(self, factors: Array, start: int, stop: int) -> Rounds[tuple[Array, Array]]:
         """Resample factors together, and return the outputs and the effects, each ``[row, output]``."""

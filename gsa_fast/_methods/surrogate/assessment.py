@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._methods.surrogate.blend import FIRST, TOTAL, WHOLE, Part
+from gsa_fast._methods.surrogate.blend import TOTAL, WHOLE, Part
 from gsa_fast._methods.surrogate.fitting import Fit
 from gsa_fast._methods.surrogate.points import Points, joined
 
-_BIN_ROWS = 8
+_SLIGHT = 0.02  # of the variance
 _RARE_ROWS = 3  # an effect can hide from a sample if it shows in fewer of its rows
 
 
@@ -41,18 +41,28 @@ class Evidence(NamedTuple):
     hidden: Array  # the most that the third term can add to it, in units of the unexplained share
     likely: Array  # what it is expected to add, in the same units
     measured: Array
+    untested: Array  # how far it would move if the surrogate were flat beyond the runs
 
 
 class Assessment:
     """A fit to standardised outputs `y`, judged on held-out runs.
 
+    A `steady` model has given the same outputs in repeated runs.
     Without a stated distribution (`empirical`), the sampling error of the columns' own counts too.
     """
 
     def __init__(
-        self, fit: Fit, points: Points, y: Array, folds: Array, steps: Sequence[Step], empirical: bool = False
+        self,
+        fit: Fit,
+        points: Points,
+        y: Array,
+        folds: Array,
+        steps: Sequence[Step],
+        steady: bool,
+        empirical: bool,
     ) -> None:
         self.fit, self._plain, self._steps, self._empirical = fit, points, steps, empirical
+        self._steady = steady
         self._block = np.concatenate([np.arange(points.n), *(step.rows for step in steps)])
         everything, every_y = (
             joined([points, *(step.points for step in steps)]),
@@ -128,46 +138,34 @@ class Assessment:
             error = np.hypot(error, self._error(np.square(values) - seen * self._squared))
         return seen + third, error
 
-    def _in_main_effect(self, j: int) -> Array:
-        """Return the most of the residual that an input's main effect can hold, by means in classes."""
-        n, residual = self._plain.n, self._residual[np.argsort(self._plain.column(j), kind="stable")]
-        means = residual[: n - n % _BIN_ROWS].reshape(-1, _BIN_ROWS, residual.shape[1]).mean(axis=1)
-        share = np.square(means).mean(axis=0) / (np.square(residual).mean(axis=0) + 1e-300)
-        return np.minimum(1.5 * share + 2 * _BIN_ROWS / n, 1)
-
     def evidence(self, parts: Sequence[Part], pairs: bool = False) -> Evidence:
         """Return the evidence on first orders and totals, or on pairs."""
         found = Evidence(*np.zeros((len(Evidence._fields), len(parts), len(self._scale))))
-        own, space = self._own[pairs], self._plain.space
+        own, beyond = self._own[pairs], self.fit.whole.beyond(self._plain, pairs)
+        # Without a process to ask, the residual is shared out as the fit is, unless it may be noise.
+        alike = 1 - self.unexplained if self._steady else np.maximum(1 - self.unexplained / _SLIGHT, 0)
         alone: dict[int, list[int]] = {}
         for at, step in enumerate(self._steps):
             if len(step.factors) == 1:
                 alone.setdefault(int(step.factors[0]), []).append(at)
         for at, part in enumerate(parts):
-            (name, factors), steps = part, alone.get(part[1][0], ()) if part[0] == TOTAL else ()
+            factors, steps = part[1], alone.get(part[1][0], ()) if part[0] == TOTAL else ()
             found.hidden[at] = self.ceilings[list(factors)].min(axis=0)
             if part in own.present or steps:
                 found.fitted[at] = own.whole.get(part, 0) / (self.fitted_variance + 1e-300)
                 found.seen[at], found.error[at] = self._seen(part, pairs, steps)
-                found.likely[at] = self._doubts.get(part, found.fitted[at] * (1 - self.unexplained))
+                found.likely[at] = self._doubts.get(part, found.fitted[at] * alike)
+                untested = abs(beyond.get(part, 0) - found.fitted[at] * beyond[WHOLE])
+                found.untested[at] = untested / np.maximum(self._scale - beyond[WHOLE], 0.01 * self._scale)
             found.likely[at] = np.minimum(found.likely[at], found.hidden[at])
             if steps:
                 found.measured[at] = count = sum(len(self._steps[step].rows) for step in steps)
                 found.hidden[at] = min(1, _RARE_ROWS / count)
-            elif (
-                name == FIRST
-                and part in own.present
-                and len(inputs := np.flatnonzero(space.factor_of == factors[0])) == 1
-            ):
-                found.hidden[at] = np.minimum(found.hidden[at], self._in_main_effect(inputs[0]))
         return found
 
     @cached_property
     def _doubts(self) -> dict[Part, float]:
-        repeats = [
-            effects for step, effects in zip(self._steps, self.effects, strict=True) if not len(step.factors)
-        ]
-        return self.fit.whole.doubts(bool(repeats) and repeats[0].mean() < 0.01 * self.unexplained.mean())
+        return self.fit.whole.doubts(self._steady)
 
     @cached_property
     def ceilings(self) -> Array:

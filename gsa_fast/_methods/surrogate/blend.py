@@ -79,6 +79,12 @@ class Blend:
         self._variances[pairs] = found
         return found
 
+    def beyond(self, points: Points, pairs: bool) -> dict[Part, Array]:
+        """Return the variance of each part that lies beyond these points, in the tails of the inputs."""
+        lost = self.chaos.beyond(points)[:, None] * np.square(self.chaos.coefficients)
+        parts = self._terms(pairs) | {WHOLE: list(range(1, len(lost)))}
+        return {part: lost[terms].sum(axis=0) for part, terms in parts.items()}
+
     def projector(self, points: Points, pairs: bool) -> Callable[[Part], Array]:
         """Return what gives a part's values at these points, as ``[point, output]``."""
         columns, terms = self.chaos.basis.columns(points, self.chaos.terms), self._terms(pairs)

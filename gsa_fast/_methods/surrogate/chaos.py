@@ -1,5 +1,6 @@
 """A sparse polynomial chaos: a sum of products of orthonormal functions of single inputs."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -41,6 +42,18 @@ class Chaos(NamedTuple):
 
     def predict(self, points: Points) -> Array:
         return self.basis.columns(points, self.terms).T @ self.coefficients
+
+    def beyond(self, points: Points) -> Array:
+        """Return the share of each term's variance that it would lose if it were flat beyond these points."""
+        kept: dict[tuple[int, int], float] = {}
+        for j, degree in {pair for term in self.terms for pair in term}:
+            if (shape := self.basis.space.law(j).shape).has_tails:
+                nodes, places = np.arange(len(shape.nodes)), points.places(j)
+                flat = np.interp(
+                    nodes.clip(places.min(), places.max()), nodes, self.basis.table(j)[degree - 1]
+                )
+                kept[j, degree] = min(1, flat**2 @ shape.weights - (flat @ shape.weights) ** 2)
+        return np.array([1 - math.prod(kept.get(pair, 1.0) for pair in term) for term in self.terms])
 
     def shares(self) -> Array:
         """Return the variance of the terms that each input is in, over all outputs."""

@@ -29,7 +29,6 @@ class Fit(NamedTuple):
     whole: Blend
     folds: list[Blend]  # each fitted without the rows of its number
     held_out: Array  # (rows, outputs): what those predict
-    smoothness: Array  # (outputs,): the weight of the process
 
 
 def _components(y: Array) -> Array:
@@ -49,6 +48,14 @@ def _start(chaos: Chaos, suspects: Sequence[int], unexplained: float) -> Setting
     inputs = sorted(inputs.tolist(), key=lambda j: (space.factor_of[j], j))
     sizes = 0.15 * (shares[inputs] + min(unexplained, 1) / max(1, len(inputs)))[:, None] * [1, 1, 0.5, 0.5]
     return Settings(inputs, sizes, 0.05 * float(np.clip(unexplained, 1e-3, 1))) if inputs else None
+
+
+def _telling(rows: Array, misses: Array, most: int) -> Array:
+    """Return the first `most` rows, but with room made for the few that the chaos misses by far the most."""
+    worst = np.argsort(-misses[rows], kind="stable")[: most // 8]
+    rank = np.arange(len(rows))
+    rank[worst[misses[rows[worst]] > 10 * misses.mean()]] = -1
+    return np.sort(rows[np.argsort(rank, kind="stable")[:most]])
 
 
 def _weights(predictions: Array, y: Array) -> Array:
@@ -91,17 +98,19 @@ def fit(points: Points, y: Array, folds: Array, suspects: Sequence[int], threads
     for (rows, own), found in zip(held, chaoses, strict=False):
         predictions[:-1, rows] = [chaos.predict(own) for chaos in found]
     unexplained = float(np.square(predictions[:-1] - y).mean(axis=(1, 2)).min())
+    misses = np.square(predictions[0] - y).sum(axis=1)
     processes: list[Process | None] = [None] * (FOLDS + 1)
     shared = None
     for at, rows in reversed(list(enumerate([*training, every]))) if unexplained > _GOOD_ENOUGH else ():
         if (settings := shared or _start(chaoses[at][1], suspects, unexplained)) is None:
             continue
         if shared is None:
-            some = rows[: process.TUNING_ROWS]
+            some = _telling(rows, misses, process.TUNING_ROWS)
             settings = tuned(settings, points.take(some), scores[some], threads)
             # Among many rows, the few settings cannot flatter the held-out error.
             shared = settings if points.n >= process.TUNING_ROWS else None
-        rows = rows[rows < min(process.MOST_ROWS, math.isqrt(process.MOST_WORK // len(settings.inputs)))]
+        most = min(process.MOST_ROWS, math.isqrt(process.MOST_WORK // len(settings.inputs)))
+        rows = _telling(rows, misses, most * len(rows) // points.n)
         processes[at] = found_process = Process(settings, points.take(rows), scores[rows], threads)
         for rows, own in held[at : at + 1]:
             predictions[-1, rows] = found_process.predict(own) @ directions
@@ -112,4 +121,4 @@ def fit(points: Points, y: Array, folds: Array, suspects: Sequence[int], threads
         Blend(weighted_sum(found, weights[:-1]), own if weights[-1].any() else None, directions * weights[-1])
         for found, own in zip(chaoses, processes, strict=True)
     ]
-    return Fit(blends[-1], blends[:-1], np.einsum("srm,sm->rm", predictions, weights), weights[-1])
+    return Fit(blends[-1], blends[:-1], np.einsum("srm,sm->rm", predictions, weights))

@@ -1,6 +1,5 @@
 """`surrogate_from_data`: every index from a table of past runs."""
 
-import math
 import warnings
 from functools import partial
 from typing import Any
@@ -12,31 +11,29 @@ from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import GsaWarning, listing
 from gsa_fast._engine.study.dropping import FILLED
 from gsa_fast._jit.kernel import team_size
-from gsa_fast._methods.given_data.cautions import columns_message, rows_message
+from gsa_fast._methods.given_data.cautions import rows_message
 from gsa_fast._methods.given_data.columns import named_columns
 from gsa_fast._methods.given_data.factorial import find_factorial
-from gsa_fast._methods.given_data.independence import Dependence, dependent_columns, dependent_rows
+from gsa_fast._methods.given_data.independence import dependent_rows
 from gsa_fast._methods.given_data.sorting import sort_columns
 from gsa_fast._methods.given_data.table import Table, read_table
 from gsa_fast._methods.surrogate.blend import TOTAL
+from gsa_fast._methods.surrogate.cautions import check_columns, dependence, misfits, unmet_values, wild_tails
 from gsa_fast._methods.surrogate.fitting import FOLDS
 from gsa_fast._methods.surrogate.inputs import Inputs, problem_inputs
 from gsa_fast._methods.surrogate.laws import Law, empirical_law
 from gsa_fast._methods.surrogate.points import Points, Space, problem_space
 from gsa_fast._methods.surrogate.result import SurrogateResult
 from gsa_fast._methods.surrogate.surrogate import (
-    MOST_OUTPUT_VALUES,
-    MOST_POINT_VALUES,
-    MOST_ROWS,
+    FEWEST_ROWS,
     Fits,
     Surrogate,
+    most_rows,
 )
 from gsa_fast._problem.problem import Problem, checked_problem, structure
 
-_FALSE_ALARMS = 1e-3
 _MOST_LEADING = 32
 _MOST_LAWS = 512  # so many inputs are compared with their distributions, the leading ones first
-_OUTSIDE = 1e-3  # of an input's range, for rounding in a file
 _OWN = (
     "The indices are for independent inputs that are each "
     "distributed as their column is. The intervals allow "
@@ -57,6 +54,12 @@ def _of_problem(x: Any, y: Any, problem: Problem) -> tuple[Any, list[str]]:
             f"names. It has {listing(map(repr, given))}."
         )
     rows, output = len(named[0][1]), [y] if isinstance(y, str) and y in given else []
+    for name, values in given.items():  # categories that are numbers stand for themselves
+        if (
+            getattr(getattr(getattr(values, "dtype", None), "categories", None), "dtype", np.dtype("O")).kind
+            in "biuf"
+        ):
+            given[name] = np.asarray(values, float)
     columns = {name: given.get(name, np.full(rows, item.parameters[0])) for name, item in own.inputs.items()}
     others = [repr(name) for name in given if name not in columns and name not in output]
     notes = [f"Not in the problem, and so left out: {listing(others)}. Their effects count as unexplained."]
@@ -65,7 +68,7 @@ def _of_problem(x: Any, y: Any, problem: Problem) -> tuple[Any, list[str]]:
 
 def _check_size(table: Table) -> None:
     (n, k), m = table.x.shape, table.y.shape[1]
-    if n > (most := min(MOST_ROWS, MOST_POINT_VALUES // k, MOST_OUTPUT_VALUES // m)):
+    if n > (most := most_rows(k, m)):
         raise ValueError(
             f"The table has {n:,} rows. With {k:,} inputs and {m:,} outputs, a surrogate takes at most "
             f"{most:,}. Pass a random part of the rows."
@@ -89,59 +92,6 @@ def _labels(x: Any, table: Table) -> dict[int, list[Any]]:
                 {value for value in np.asarray(values, object) if isinstance(value, str | bytes)}, key=str
             )
     return found
-
-
-def _check_columns(table: Table, problem: Problem) -> None:
-    own = structure(problem)
-    if table.x.shape[1] != len(own.names):
-        raise ValueError(
-            f"x has {table.x.shape[1]:,} columns, and the problem has {len(own.names):,} inputs."
-        )
-    for j in np.flatnonzero(table.categorical)[:1]:
-        raise TypeError(f"Column {own.names[j]!r} holds categories, and the problem's input takes numbers.")
-    for j in np.flatnonzero(~own.varies):
-        if not np.allclose(table.x[:, j], value := own.marginals[j].parameters[0], rtol=_OUTSIDE, atol=0):
-            raise ValueError(
-                f"The problem fixes {own.names[j]!r} at {value:g}, but its column holds other values."
-            )
-
-
-def _is_by_design(x: Array, pair: Dependence) -> bool:
-    """Tell whether two columns only show the pattern of Sobol' points, which does a fit no harm."""
-    gaps = np.diff(np.sort(x[:, [pair.leading, pair.other, *range(min(8, x.shape[1]))]], axis=0), axis=0)
-    # Between random values, the logarithms of successive gaps differ by 1.8. Strata halve that.
-    spreads = np.diff(np.log(gaps[:, gaps.all(axis=0)]), axis=0).std(axis=0)
-    even = len(spreads) and np.median(spreads) < 1.35
-    return bool(even and abs(pair.correlation) < max(0.15, 4 / math.sqrt(len(x))))
-
-
-def _misfits(points: Points, inputs: Inputs, leading: Array) -> list[str]:
-    """Refuse values that an input cannot take, and return a warning if others are not spread as it is."""
-    bar, odd = math.sqrt(math.log(2 * len(leading) / _FALSE_ALARMS) / (2 * points.n)), []
-    for j in leading:
-        law, values, name = points.space.law(j), np.sort(points.column(j)), inputs.names[inputs.columns[j]]
-        nodes, margin = law.nodes, _OUTSIDE * np.ptp(law.nodes)
-        if values[0] < nodes[0] - margin or values[-1] > nodes[-1] + margin:
-            raise ValueError(
-                f"Column {name!r} goes from {values[0]:.6g} to "
-                f"{values[-1]:.6g}, outside its distribution in the "
-                f"problem ({nodes[0]:.6g} to {nodes[-1]:.6g}). Check the columns' "
-                "order and units, or leave the problem out."
-            )
-        # Kolmogorov's distance. Both sides put a tie at the middle of its step.
-        own = (np.searchsorted(values, values, "left") + np.searchsorted(values, values, "right")) / (
-            2 * points.n
-        )
-        stated = np.interp(values, nodes, law.shape.ranks)
-        few = not law.shape.discrete and len(np.unique(values)) < min(8, points.n // 4)
-        odd += [repr(name)] if few or abs(own - stated).max() > bar else []
-    warning = (
-        "The rows do not follow the problem's distribution of "
-        f"{listing(odd)}. The indices are for the problem, but "
-        "the fit is judged only where the rows are, so the intervals may be too narrow. Without the problem, "
-        "the indices are for the columns as they are."
-    )
-    return [warning] if odd else []
 
 
 def surrogate_from_data(
@@ -187,7 +137,7 @@ def surrogate_from_data(
         inputs = Inputs(table.names, columns, table.names, columns, _labels(x, table))
         space = Space(np.arange(len(columns)), partial(_column_law, table, columns))
     else:
-        _check_columns(table, problem)
+        check_columns(table, problem)
         inputs, space = problem_inputs(problem), problem_space(problem)
     alerts, n = [note for note in table.notes if "no row defines" not in note], len(table.x)
     if table.n_dropped and problem is not None:
@@ -199,29 +149,27 @@ def surrogate_from_data(
         np.asfortranarray(table.x[:, inputs.columns]),
         np.random.default_rng(seed).permutation(n),
     )
-    by_x, folds = sort_columns(varying, threads), np.arange(n) % FOLDS
-    design = find_factorial(by_x)
+    by_x, folds, distinct = sort_columns(varying, threads), np.arange(n) % FOLDS, np.arange(n)
+    design, rows = find_factorial(by_x), varying[shuffle]
     if design is None and (pattern := dependent_rows(varying, by_x, threads)):
-        alerts.append(
-            rows_message(pattern, "So held-out rows flatter the fit, and the intervals may be too narrow.")
-        )
-        folds = shuffle * FOLDS // n  # neighbours, which are the most alike, are held out together
-    points = Points(space, n, np.ascontiguousarray(varying[shuffle].T).__getitem__)
+        alerts.append(rows_message(pattern, "So the intervals may be too narrow."))
+        # Like rows are held out together: copies of a row, and otherwise its neighbours.
+        _, distinct, copy_of = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        folds = (np.argsort(np.argsort(shuffle[distinct])) * FOLDS // len(distinct))[copy_of.ravel()]
+        if len(distinct) < FEWEST_ROWS:
+            raise ValueError(
+                f"The rows hold only {len(distinct)} distinct points, and a surrogate needs {FEWEST_ROWS}."
+            )
+    points = Points(space, n, np.ascontiguousarray(rows.T).__getitem__)
     surrogate = Surrogate(Fits(points, table.y[shuffle], folds), empirical=problem is None)
     totals = surrogate.estimate(TOTAL).max(axis=1)[space.factor_of]
-    leading = np.argsort(-totals, kind="stable")
+    leading, names = np.argsort(-totals, kind="stable"), [inputs.names[j] for j in inputs.columns]
     if problem is not None:
-        alerts += _misfits(points, inputs, leading[:_MOST_LAWS])
-    shown = leading[totals[leading] > 1e-3][: 0 if design and design.balanced else _MOST_LEADING]
-    if found := [
-        pair for pair in dependent_columns(varying, shown, by_x, threads) if not _is_by_design(varying, pair)
-    ]:
-        consequence = (
-            "The indices are those for independent inputs, so they rest "
-            "on the surrogate in places where there "
-            "are no rows. They may be far outside their intervals."
-        )
-        alerts.append(columns_message(found, [inputs.names[j] for j in inputs.columns], consequence))
+        alerts += misfits(points.take(distinct), names, leading[:_MOST_LAWS]) + unmet_values(problem, points)
+        alerts += wild_tails(problem, points, surrogate.estimate(TOTAL))
+    if not (design and design.balanced):
+        shown = leading[totals[leading] > 1e-3][:_MOST_LEADING]
+        alerts += dependence(np.asfortranarray(rows[np.sort(distinct)]), shown, names, threads)
     facts = {"n_runs": n + table.n_dropped, "n_failed": table.n_dropped, "converged": None, "seed": seed}
     result = SurrogateResult(
         surrogate,

@@ -7,6 +7,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._methods.surrogate.assessment import Evidence
 
+_CAUTION = 1.15  # the folds share most of their runs, so their errors are not quite independent
 _TABLES = 2e-5  # the error of the tables that stand for distributions and polynomials
 
 
@@ -25,6 +26,6 @@ def estimate(found: Evidence, unexplained: Array) -> Array:
 
 def bounds(found: Evidence, unexplained: Array, its_error: Array, level: float) -> tuple[Array, Array]:
     z = NormalDist().inv_cdf((1 + level) / 2)
-    half, value = z * found.error * 1.15 + _TABLES, estimate(found, unexplained)
+    half, value = z * found.error * _CAUTION + found.untested + _TABLES, estimate(found, unexplained)
     low, high = found.seen - half, found.seen + half + found.hidden * (unexplained + z * its_error)
     return np.minimum(low.clip(0, 1), value), np.maximum(high.clip(0, 1), value)

@@ -34,7 +34,8 @@ class Inputs(NamedTuple):
         """Return the inputs that vary as ``[input, point]``, or as ``[input]`` for a single point."""
         if getattr(x, "ndim", 2) == 1 and hasattr(x, "iloc"):  # one row of a DataFrame
             x = x.to_dict()
-        if (named := named_columns(x)) is not None:
+        named = named_columns(x)
+        if named is not None and [label for label, _ in named] != list(range(len(self.names))):
             given = {str(label): values for label, values in named}
             if missing := [repr(self.names[j]) for j in self.columns if self.names[j] not in given]:
                 raise ValueError(f"x has no column {listing(missing)}. To go by position, pass an array.")

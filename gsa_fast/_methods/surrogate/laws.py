@@ -64,16 +64,29 @@ class Shape:
         return values / (np.sqrt(values**2 @ self.weights) or 1)
 
     @cached_property
+    def has_tails(self) -> bool:
+        """Whether values can lie far out, where few runs do."""
+        return self.ordered and bool(abs(self._standard(self.nodes)).max() > 4)
+
+    def _is_far_out(self, standard: Array) -> bool:
+        far = np.minimum(self.ranks, 1 - self.ranks) < _FAR
+        return bool(standard[far] ** 2 @ self.weights[far] > 0.06)
+
+    @cached_property
+    def is_wild(self) -> bool:
+        """Whether the variance lies so far out that the tables cannot hold it."""
+        return self.ordered and self._is_far_out(self._standard(self.nodes))
+
+    @cached_property
     def coordinates(self) -> dict[str, Array]:
         """The distinct coordinates, standardised."""
         found = {"rank": self._standard(self.ranks)}
-        far = np.minimum(self.ranks, 1 - self.ranks) < _FAR
         others = {"value": self.nodes, "score": special.ndtri(self.ranks.clip(1e-15, 1 - 1e-15))}
         for name, values in others.items() if self.ordered else ():
             values = self._standard(values)
-            bounded = name == "score" and abs(found.get("value", found["rank"])).max() < 4
+            bounded = name == "score" and not self.has_tails
             is_new = all((values - known) ** 2 @ self.weights > 1e-6 for known in found.values())
-            if is_new and not bounded and values[far] ** 2 @ self.weights[far] < 0.01:
+            if is_new and not bounded and not self._is_far_out(values):
                 found[name] = values
         return found
 
@@ -106,7 +119,7 @@ class Shape:
         """Return at most `count` cells, of about equal probability but finer in long tails."""
         if count not in self._cells:
             place = self.ranks
-            if "score" in self.coordinates or abs(self.coordinates.get("value", place)).max() > 4:
+            if self.has_tails:
                 place = 0.6 * place + 0.4 * (special.ndtri(place).clip(-3.5, 3.5) / 7 + 0.5)
             few = len(place) <= count
             of_node = (

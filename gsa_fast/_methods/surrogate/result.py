@@ -193,7 +193,7 @@ class SurrogateResult(VarianceResult):
     def _held_out(self, output: int) -> tuple[Array, Array]:
         """Return the outputs, and what the surrogates that were fitted without them predict."""
         fits = self._surrogate.fits
-        return fits.y[:, output], fits.in_units([own.held_out for own in fits.each], len(fits.y))[:, output]
+        return fits.y[:, output], fits.held_out[:, output]
 
     def _title(self) -> str:
         title = f"Sobol' indices by a surrogate, from {self.n_runs:,} runs (seed {self.seed})"

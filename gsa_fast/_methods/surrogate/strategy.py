@@ -16,15 +16,14 @@ from gsa_fast._engine.study.course import Rounds
 from gsa_fast._methods.effects.plans import Sets
 from gsa_fast._methods.effects.probe import trace_cost
 from gsa_fast._methods.surrogate.blend import TOTAL
+from gsa_fast._methods.surrogate.cautions import unmet_values
 from gsa_fast._methods.surrogate.runs import NO_FACTORS, Runs
 from gsa_fast._methods.surrogate.surrogate import (
     FEWEST_ROWS,
     MOST_OUTPUT_VALUES,
-    MOST_POINT_VALUES,
-    MOST_ROWS,
 )
 
-STOP, PLAIN, STEPS, TRACE = range(4)
+STOP, PLAIN, STEPS, TRACE, REPEAT = range(5)
 Choice = Sequence[Any]  # what to do, the first row, the row to stop at, and two arrays
 _ONE_ROUND = 512  # a budget up to this, for few inputs, is best spent on plain points alone
 _MANY_FACTORS = 32
@@ -34,10 +33,15 @@ _MOST_TRACED = 24
 _FEW_FACTORS = 8
 _GOOD_FIT = 1e-3  # from here on, only plain points gain anything
 _WORTH_REPEATS = 0.05
+_LITTLE_NOISE = 0.1  # of the residual
 
 
 def _choice(kind: int, start: int = 0, stop: int = 0, *arrays: Array) -> Choice:
     return kind, start, stop, *(arrays or (NO_FACTORS, NO_FACTORS))
+
+
+def has_converged(runs: Runs, tol: float) -> bool:
+    return bool(runs.surrogate().widest <= tol) and not unmet_values(runs.probe.problem, runs.fits.points)
 
 
 class Strategy:
@@ -49,12 +53,6 @@ class Strategy:
         self._history: dict[int, float] = {}  # the unexplained share, by the number of plain points
         self._traced = -1  # the last step whose effects were traced
 
-    @property
-    def _most_rows(self) -> int:
-        return min(
-            MOST_ROWS, MOST_POINT_VALUES // self._runs.space.k, MOST_OUTPUT_VALUES // self._probe.n_outputs
-        )
-
     def _first_rows(self) -> int:
         if self._tol is not None:
             return min(self._budget, 64 if self._probe.k <= _MANY_FACTORS else 128)
@@ -64,7 +62,7 @@ class Strategy:
 
     def run(self) -> Rounds[None]:
         probe, runs = self._probe, self._runs
-        (first,) = yield from probe.once(lambda: [min(self._first_rows(), self._most_rows)])
+        (first,) = yield from probe.once(lambda: [min(self._first_rows(), self._runs.most_rows)])
         yield from probe.begin(int(first), int(first))
         while probe.n_runs < self._budget:
             *choice, unexplained = yield from probe.once(self._choose)
@@ -76,6 +74,8 @@ class Strategy:
                 yield from runs.add_steps(Sets(one, other), int(start), int(stop))
             elif kind == TRACE:
                 yield from self._trace(int(start), one)
+            elif kind == REPEAT:
+                runs.repeats = one, (yield from probe.repeat(one))
             elif [start, stop] == self._terms:  # under other terms, the study goes on
                 return
 
@@ -98,25 +98,24 @@ class Strategy:
     def _choose(self) -> Choice:
         """Return the next choice, and after it the unexplained share that it was made on."""
         runs, n, left = self._runs, self._probe.n_base, self._budget - self._probe.n_runs
-        left, stop = (
-            min(left, 4 * MOST_OUTPUT_VALUES // self._probe.n_outputs - self._probe.n_runs),
-            _choice(STOP, self._terms[0], self._terms[1]),
-        )
+        left = min(left, 4 * MOST_OUTPUT_VALUES // self._probe.n_outputs - self._probe.n_runs)
+        stop = _choice(STOP, self._terms[0], self._terms[1])
 
         def plain(at_once: bool = False) -> Choice:
-            end = min(n + left if at_once or left < 1.4 * n else 2 * n, self._most_rows)
+            end = min(n + left if at_once or left < 1.4 * n else 2 * n, self._runs.most_rows)
             return _choice(PLAIN, n, end) if end > n else stop
 
         if len(runs.good_rows) < FEWEST_ROWS:
             return *plain(), 1.0
         unexplained, noise = runs.surrogate().unexplained.max(), runs.noise()
-        if self._tol is not None and runs.surrogate().widest <= self._tol:
+        if self._tol is not None and has_converged(runs, self._tol):
             return *stop, unexplained
         steps = self._search(left, unexplained) or self._radial(left, unexplained)
-        if noise is None and left > 1 and (steps or unexplained > _WORTH_REPEATS):
+        if noise is None and left > 0 and (steps or unexplained > _WORTH_REPEATS):
             # Steps would take noise for an effect, and so might the estimates.
-            return *_choice(STEPS, 0, min(_REPEATS, left), NO_FACTORS, np.zeros(1)), unexplained
-        if steps and noise is not None and noise.max() < 0.2 * unexplained:
+            count = min(left, _REPEATS * (1 if self._budget <= _ONE_ROUND else 2))
+            return *_choice(REPEAT, 0, 0, runs.worst_rows(count), NO_FACTORS), unexplained
+        if steps and noise is not None and noise.max() < _LITTLE_NOISE:
             return *steps, unexplained
         if left <= _REPEATS:  # too few to be worth another fit
             return *stop, unexplained
@@ -130,7 +129,7 @@ class Strategy:
 
     def _search(self, left: int, unexplained: float) -> Choice | None:
         """Resample together all the factors that seem idle, and trace the effects if they are not."""
-        runs, n, last = self._runs, self._probe.n_base, len(self._runs.steps) - 1
+        runs, n, last = self._runs, min(self._probe.n_base, self._runs.most_rows), len(self._runs.steps) - 1
         if not self._tracing or unexplained < 0.01:
             return None
         if (
@@ -156,7 +155,8 @@ class Strategy:
         runs, n = self._runs, self._probe.n_base
         done = max((start + len(y) for factors, start, y in runs.steps if len(factors) == 1), default=0)
         earlier = max((rows for rows in self._history if rows <= n / 1.5), default=0)
-        if unexplained < _GOOD_FIT or not (earlier or n >= self._most_rows):
+        n = min(n, runs.most_rows)
+        if unexplained < _GOOD_FIT or not (earlier or n >= self._runs.most_rows):
             return None
         alone = np.flatnonzero(self._leading() | (self._probe.k <= _FEW_FACTORS))
         rest = np.setdiff1d(np.arange(self._probe.k), alone)
@@ -164,10 +164,10 @@ class Strategy:
         rows = done + left // len(sets.sizes)
         if not len(alone) or done >= min(n, rows):
             return None
-        if n < self._most_rows and not done:
+        if n < self._runs.most_rows and not done:
             # The fit may go on gaining as it has. About a quarter of what it misses is error in totals.
             rate = min(1, unexplained / (self._history[earlier] + 1e-300)) ** (1 / math.log2(n / earlier))
-            by_fit = 0.25 * rate ** math.log2(min(n + left, self._most_rows) / n)
+            by_fit = 0.25 * rate ** math.log2(min(n + left, self._runs.most_rows) / n)
             if rows < _LEAST_STEP_ROWS or rows > 1.5 * n or by_fit < 2 / math.sqrt(rows):
                 return None
         return _choice(STEPS, done, min(n, rows), *sets)

@@ -9,11 +9,13 @@ from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Rounds
 from gsa_fast._engine.study.kinds import GrowingStudy
 from gsa_fast._methods.effects.probe import Probe
+from gsa_fast._methods.surrogate.blend import TOTAL
+from gsa_fast._methods.surrogate.cautions import unmet_values, wild_tails
 from gsa_fast._methods.surrogate.inputs import problem_inputs
 from gsa_fast._methods.surrogate.result import SurrogateResult
 from gsa_fast._methods.surrogate.runs import Runs
 from gsa_fast._methods.surrogate.sampling import MOST_JOINT
-from gsa_fast._methods.surrogate.strategy import Strategy
+from gsa_fast._methods.surrogate.strategy import Strategy, has_converged
 from gsa_fast._methods.surrogate.surrogate import FEWEST_ROWS, MOST_POINT_VALUES
 from gsa_fast._problem.problem import Problem, checked_problem, structure
 
@@ -79,30 +81,33 @@ class SurrogateStudy(GrowingStudy):
                 + ledger.remarks.get("failure", "")
             )
         surrogate, alerts = runs.surrogate(), probe.alerts(ledger.remarks, filled=True)
-        if tol is not None and not (converged := bool(surrogate.widest <= tol)):
-            alerts.append(
-                f"Not converged in {probe.n_runs:,} runs: the largest half-width is "
-                f"{surrogate.widest:.2g}, and tol is {tol:g}."
+        alerts += unmet_values(self._problem, runs.fits.points)
+        alerts += wild_tails(self._problem, runs.fits.points, surrogate.estimate(TOTAL))
+        noise = runs.noise()
+        if noisy := noise is not None and noise.max() > 0.1:
+            notes.append(
+                "Repeated runs differ, so the model is noisy. The estimates leave the noise out of every "
+                "index, and the intervals reach up to cover it."
             )
-        elif tol is not None:
+        if tol is not None and (converged := has_converged(runs, tol)):
             notes.append(
                 f"Every 95 % interval of a first order or a total is within tol = {tol:g} of its index."
             )
-        if not converged and probe.n_runs < 0.9 * budget:
+        elif tol is not None:
+            alerts.append(
+                f"Not converged in {probe.n_runs:,} runs: the largest half-width is {surrogate.widest:.2g}, "
+                f"and tol is {tol:g}." + " No interval can be narrower than the share of noise." * noisy
+            )
+        if not converged and probe.n_base >= runs.most_rows:
             notes.append(
-                "The surrogate has reached its limit of points, and "
-                f"{budget - probe.n_runs:,} runs are left over."
+                f"The surrogate is fitted to {runs.most_rows:,} points, which is its limit here, and "
+                f"{budget - probe.n_runs:,} runs of the budget are left over."
             )
         remedy = (
             "Raise the budget; a saved study goes on from here. A heavy-tailed output fits better after a "
-            "transform, and a noisy one after averaging."
+            "transform."
         )
-        if (noise := runs.noise()) is not None and noise.max() > 1e-6:
-            notes.append(
-                f"Repeated runs differ, by roughly {noise.max():.2g} of the "
-                "variance. The estimates leave that noise "
-                "out of every index, and the intervals reach up to cover it."
-            )
+        remedy = "Noise is never explained, but more runs make the estimates surer." if noisy else remedy
         facts = {
             "n_runs": probe.n_runs,
             "n_failed": probe.n_failed,
@@ -148,7 +153,7 @@ def surrogate_indices(
     rng, vectorized, workers, executor, progress
         As for `sobol`.
     checkpoint : path, optional
-        As for `sobol`. The study can be taken up with a larger `budget` or another `tol`.
+        As for `sobol`. The study can be taken up with a larger `budget` or a finer `tol`.
 
     Returns
     -------

@@ -20,7 +20,16 @@ FEWEST_ROWS = 20
 MOST_ROWS = 2**14
 MOST_POINT_VALUES = 2**26  # rows times inputs
 MOST_OUTPUT_VALUES = 2**23  # runs times outputs
+_STEADY = 0.01
+MOST_OUTPUTS = 2**16
 _MOST_SEPARATE = 6  # more outputs than this are taken for a series, and share their terms
+
+
+def most_rows(n_inputs: int, n_outputs: int) -> int:
+    """Return how many plain points a surrogate takes, or refuse it so many outputs."""
+    if n_outputs > MOST_OUTPUTS:
+        raise ValueError(f"A run has {n_outputs:,} outputs, and a surrogate takes at most {MOST_OUTPUTS:,}.")
+    return min(MOST_ROWS, MOST_POINT_VALUES // n_inputs, MOST_OUTPUT_VALUES // n_outputs)
 
 
 class Fits:
@@ -51,6 +60,11 @@ class Fits:
     def in_units(self, parts: Sequence[Array], *leading: int) -> Array:
         return self.centre + self.spread * self.gathered(parts, *leading)
 
+    @property
+    def held_out(self) -> Array:
+        """What the surrogates that were fitted without each row predict for it."""
+        return self.in_units([own.held_out for own in self.each], len(self.y))
+
     def predict(self, points: Points) -> Array:
         return self.in_units([own.whole.predict(points) for own in self.each], points.n)
 
@@ -59,13 +73,17 @@ class Surrogate:
     """Fits, and what the runs say about their indices. Arrays are ``[..., output]``."""
 
     @one_thread()
-    def __init__(self, fits: Fits, steps: Sequence[Step] = (), empirical: bool = False) -> None:
+    def __init__(
+        self, fits: Fits, steps: Sequence[Step] = (), noise: Array | None = None, empirical: bool = False
+    ) -> None:
+        """`noise` is the part of each output's residual that repeated runs put down to noise."""
         self.fits, self.n_factors = fits, int(fits.points.space.factor_of.max()) + 1
         self._each = []
         for own, outputs in zip(fits.each, fits.outputs, strict=True):
             scaled = [step._replace(y=fits.standard(step.y, outputs)) for step in steps]
             y = fits.standard(fits.y, outputs)
-            self._each.append(Assessment(own, fits.points, y, fits.folds, scaled, empirical))
+            steady = noise is not None and noise[outputs].max() < _STEADY
+            self._each.append(Assessment(own, fits.points, y, fits.folds, scaled, steady, empirical))
         self.unexplained = fits.gathered([own.unexplained for own in self._each])
         self._its_error = fits.gathered([own.unexplained_error for own in self._each])
         self._evidence: dict[str, Evidence] = {}

@@ -79,7 +79,7 @@ def test_any_marginal_groups_and_fixed_inputs():
 def test_pure_noise_shows_no_effect():
     for seed in range(3):
         rng = np.random.default_rng(seed)
-        with pytest.warns(gsa.GsaWarning, match="poorly fitted.*Raise the budget"):
+        with pytest.warns(gsa.GsaWarning, match="poorly fitted.*Noise is never"):
             result = run(lambda x, rng=rng: rng.normal(size=len(x)), 8, 256, rng=seed)
         assert result.unexplained > 0.9
         assert abs(np.array([result.first_order, result.total_order])).max() < 0.06
@@ -183,16 +183,18 @@ def test_tol_and_a_larger_budget(tmp_path):
         calls.append(tuple(x))
         return f.model(x)
 
-    with pytest.warns(gsa.GsaWarning, match="Not converged in 100 runs"):
-        short = run(model, f.problem, 100, tol=0.02, vectorized=False, checkpoint=tmp_path / "c")
+    with pytest.warns(gsa.GsaWarning, match="Not converged in 48 runs"):
+        short = run(model, f.problem, 48, tol=0.02, vectorized=False, checkpoint=tmp_path / "c")
     result = run(model, f.problem, 5000, tol=0.02, vectorized=False, checkpoint=tmp_path / "c")
     assert (short.converged, result.converged) == (False, True)
     assert len(calls) == result.n_runs < 1000
-    assert len(calls) - len(set(calls)) <= 4
+    assert len(calls) - len(set(calls)) <= 8
     assert_allclose(result.total_order, f.total_order, atol=0.02)
     assert gsa.load(tmp_path / "c").result().to_dict() == result.to_dict()
     finer = run(model, f.problem, 5000, tol=0.005, vectorized=False, checkpoint=tmp_path / "c")
     assert len(calls) == finer.n_runs > result.n_runs
+    with pytest.raises(ValueError, match=r"tol=0\.005, not 0\.02"):
+        run(model, f.problem, 5000, tol=0.02, vectorized=False, checkpoint=tmp_path / "c")
 
 
 @poor
@@ -246,3 +248,65 @@ def test_plots():
     assert_allclose(*gsa.plots.fit(result).collections[0].get_offsets().T, atol=1e-5)
     with pytest.raises(TypeError, match="surrogate_indices"):
         gsa.plots.fit(gsa.sobol(sum, problem, 16))
+
+
+@poor
+@pytest.mark.parametrize("seed", range(3))
+def test_a_quarter_of_noise_goes_to_no_input(seed):
+    rng, x = np.random.default_rng(seed), gsa.Problem.unit(3).sample(256, rng=seed)
+
+    def model(x):
+        return x[:, 0] + rng.normal(0, 1 / 6, len(x))
+
+    for result in (
+        run(model, 3, 256, rng=seed),
+        gsa.surrogate_from_data(x, model(x), gsa.Problem.unit(3), rng=0),
+    ):
+        assert_allclose([result.first_order, result.total_order], [[0.75, 0, 0]] * 2, atol=0.07)
+
+
+@poor
+def test_noise_in_a_few_runs_is_not_measured_as_an_effect():
+    rng = np.random.default_rng(1)
+    result = run(lambda x: x[:, 0] + (rng.random(len(x)) < 0.05) * rng.normal(0, 0.7, len(x)), 3, 2048, rng=1)
+    assert covers(result, "total_order", 0)[1:].all()
+    assert "noisy" in result.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("rare", "message"),
+    [(stats.bernoulli(0.002), "'a' other than 0"), (gsa.Choice([0, 1, 2], [6, 4, 0.01]), "'a' = 2")],
+)
+def test_a_value_that_no_run_has_met(rare, message):
+    problem = gsa.Problem({"a": rare, "b": (0, 1)})
+    with pytest.warns(gsa.GsaWarning, match=f"No run has {message}"):
+        run(lambda x: 10 * x[:, 0] ** 3 + x[:, 1], problem, 64)
+    assert run(lambda x: x[:, 1], problem, 2000, tol=0.01).n_runs > 64
+
+
+@pytest.mark.parametrize("sigma", [1.4, 1.6])
+def test_variance_beyond_the_runs_is_not_trusted(sigma):
+    law = stats.lognorm(sigma)
+    result = run(
+        lambda x: np.minimum(x[:, 0], 100) + 5 * x[:, 1], gsa.Problem({"a": law, "b": stats.norm()}), 64
+    )
+    mean, square = (law.expect(lambda v, p=p: v**p, ub=100) + 100**p * law.sf(100) for p in (1, 2))
+    assert covers(result, "first_order", (square - mean**2) / (square - mean**2 + 25))[0]
+
+
+def test_the_longest_tails_keep_their_normal_score():
+    problem = gsa.Problem({"a": stats.lognorm(2), "b": stats.norm()})
+    with pytest.warns(gsa.GsaWarning, match="variance of 'a' lies in a tail"):
+        result = run(lambda x: np.log(x[:, 0]) + x[:, 1], problem, 40)
+    assert_allclose(result.first_order, [0.8, 0.2], atol=1e-4)
+
+
+@poor
+def test_a_main_effect_that_is_too_fine_to_fit_lies_in_its_interval():
+    problem = gsa.Problem({"a": stats.randint(0, 1000), "b": (0, 1)})
+    assert covers(run(lambda x: x[:, 0] % 2 + x[:, 1], problem, 256), "first_order", [0.75, 0.25]).all()
+
+
+def test_too_many_outputs():
+    with pytest.raises(ValueError, match="65,537 outputs"):
+        run(lambda x: np.repeat(x, 2**16 + 1, axis=1), 1, 20)

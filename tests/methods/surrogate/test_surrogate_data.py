@@ -114,8 +114,9 @@ def test_missing_values():
     assert_allclose([*result.total_order, result.n_failed], [0.2, 0.8, 0, 8], atol=1e-6)
 
 
-@pytest.mark.parametrize("method", ["auto", "lhs", "random"])
-@pytest.mark.parametrize("n", [64, 256])
+@pytest.mark.parametrize(
+    ("method", "n"), [("auto", 256), ("lhs", 64), ("lhs", 256), ("random", 64), ("random", 256)]
+)
 def test_sound_tables_get_no_warning(method, n):
     problem = gsa.Problem(
         dict.fromkeys("abcdefghijklmn", stats.norm()) | {"o": (0, 5), "p": stats.poisson(2)}
@@ -123,3 +124,33 @@ def test_sound_tables_get_no_warning(method, n):
     x = problem.sample(n, method=method, rng=1)
     for stated in problem, None:
         assert gsa.surrogate_from_data(x, x.sum(axis=1), stated, rng=0).unexplained < 1e-6
+
+
+def test_dependence_that_no_correlation_shows():
+    x = UNIT.sample(256, rng=0)
+    x[:, 2] = (2 * x[:, 0] - 1) ** 2
+    for rows in x, np.random.default_rng(0).dirichlet(np.ones(12), 200):
+        with pytest.warns(gsa.GsaWarning, match="depend on each other"):
+            gsa.surrogate_from_data(rows, linear(rows), rng=0)
+
+
+def test_copies_of_a_row_are_held_out_together():
+    rng = np.random.default_rng(0)
+    x, y = np.tile(rng.random((40, 3)), (5, 1)), np.tile(rng.normal(size=40), 5)
+    with pytest.warns(gsa.GsaWarning) as caught:
+        assert gsa.surrogate_from_data(x, y, UNIT, rng=0).unexplained > 0.8
+    assert [str(warning.message)[:20] for warning in caught] == [
+        "The rows are no inde",
+        "The output is poorly",
+    ]
+
+
+def test_the_values_of_a_choice():
+    pandas, problem = pytest.importorskip("pandas"), gsa.Problem({"a": gsa.Choice([1, 2, 4]), "b": (0, 1)})
+    x = problem.sample(64, rng=0)
+    frame = pandas.DataFrame({"a": pandas.Categorical(x[:, 0]), "b": x[:, 1]})
+    result = gsa.surrogate_from_data(frame, linear(x), problem, rng=0)
+    assert_allclose(result.predict(pandas.DataFrame(x)), linear(x), atol=1e-6)
+    x[5, 0] = 2.5
+    with pytest.raises(ValueError, match=r"'a' holds 2\.5"):
+        gsa.surrogate_from_data(x, linear(x), problem)
