@@ -11,20 +11,14 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._cli.console import Console
+from gsa_fast._methods.sobol.layout_checks import unit_ranks
 
 MOST_VALUES = 2**20  # of the points that are looked at
 _MOST_FILES = 2**18
 _CLASSES = 6
 _MOST_OUTPUTS = 3
 _FEWEST_ROWS = 24
-_BLOCKS = 32, 1024  # the fewest and the most that are looked at for a shift
-_NO_ACCIDENT = 5.5  # standard errors
 _ROWS_PER_INPUT = 50  # with these, even equal inputs each show their effect
-
-
-def unit_ranks(values: Array) -> Array:
-    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(counts) - counts / 2)[position] / len(values)
 
 
 def _some_outputs(y: Array) -> Array:
@@ -82,22 +76,3 @@ def check_order(x: Array, y: Array, first_id: int, console: Console) -> None:
             "These outputs vary with no single input, as when rows are out of order. Unless the model has "
             "nothing but interactions, the indices are wrong. Check the rows' order, or add the id column."
         )
-
-
-def is_shifted(y: Array, k: int, size: int) -> bool:
-    """Tell whether blocks of `size` rows in SALib's order begin at another run than A.
-
-    For any function, two runs that each change one factor of A differ more from each other than from A.
-    """
-    for values in _some_outputs(y[: size * min(_BLOCKS[1], MOST_VALUES // size + _BLOCKS[0])]).T:
-        runs = values.reshape(-1, size)[:, : k + 1]
-        runs = runs[np.isfinite(runs).all(axis=1)]
-        if k < 2 or len(runs) < _BLOCKS[0] or np.ptp(runs) == 0:
-            continue
-        ranks = unit_ranks(runs.ravel()).reshape(runs.shape)
-        a, ab = np.split(ranks / ranks.std(), [1], axis=1)
-        for one, others in (ab[:, :1], ab[:, 1:]), (ab[:, -1:], ab[:, :-1]):
-            for gaps in ((a - run) ** 2 - (one - others) ** 2 for run in (one, others)):
-                if (gaps.mean(axis=0) * math.sqrt(len(gaps)) > _NO_ACCIDENT * (gaps.std(axis=0) + 0.2)).any():
-                    return True
-    return False

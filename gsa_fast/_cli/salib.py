@@ -10,8 +10,8 @@ from gsa_fast._base.checks import Array
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import given
 from gsa_fast._cli.console import Console
-from gsa_fast._cli.order import is_shifted, unit_ranks
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
+from gsa_fast._methods.sobol.layout_checks import unit_ranks
 from gsa_fast._problem.problem import structure
 
 _WORDING = {
@@ -157,11 +157,6 @@ def analyze_sample(args: argparse.Namespace, problem: Any, console: Console) -> 
     except gsa.FailedRunError as error:
         row = rows.take(np.searchsorted(runs, error.run_id or 0), mode="clip")
         raise gsa.FailedRunError(f"{found.place(int(row))}: {error}") from None
-    if not result._layout_doubts and is_shifted(y.reshape(len(y), -1), sample.k, sample.size):
-        console.warn(
-            f"These outputs do not fall into blocks of {sample.size} runs, so the indices "
-            "are not to be trusted. Check for a lost or extra row near the start, and the order of the rows."
-        )
     if args.seed is not None:
         console.note("--seed changes nothing here, as neither the indices nor their intervals are random.")
     return result, found.labels

@@ -13,7 +13,7 @@ from gsa_fast._base.ranges import stretches
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
-from gsa_fast._cli.order import MOST_VALUES, check_order, is_shifted
+from gsa_fast._cli.order import MOST_VALUES, check_order
 from gsa_fast._cli.outputs import Expected, Outputs, failed_rows, latest_rows, read_outputs
 from gsa_fast._cli.rounds import as_before, cut_short
 from gsa_fast._engine.running.failure import Failure
@@ -174,7 +174,7 @@ def _doubt_order(study: Any, y: Array, console: Console) -> None:
     usual = study._options.get("design") == {"kind": "Radial", "resamples": 1, "on": "A"}
     whole = y[: len(y) - len(y) % size]
     usual = usual and study._ledger.plan.n_runs == size
-    if usual and (layout_doubts(whole, k, second_order) or is_shifted(whole, k, size)):
+    if usual and layout_doubts(whole, k, second_order):
         console.warn(
             "These outputs do not show the pattern of the study's design, so the indices are not to be "
             "trusted. Check the order of the rows, or add the id column. For other runs, use gsa-fast data."

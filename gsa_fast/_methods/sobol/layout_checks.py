@@ -25,10 +25,26 @@ class _Evidence(NamedTuple):
     contradiction: float  # in standard errors
     kinship: float  # the strongest correlation between runs that share coordinates
     noise: float  # the standard error of a correlation
+    shifted: bool
 
 
-def _z(terms: Array) -> Array:
-    return terms.mean(axis=0) * math.sqrt(len(terms)) / (terms.std(axis=0) + 0.1)
+def _z(terms: Array, least: float = 0.1) -> Array:
+    return terms.mean(axis=0) * math.sqrt(len(terms)) / (terms.std(axis=0) + least)
+
+
+def unit_ranks(values: Array) -> Array:
+    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[position] / len(values)
+
+
+def _is_shifted(a: Array, ab: Array) -> bool:
+    """Tell whether blocks begin at another run than A.
+
+    For any function, two runs that each change one factor of A differ more from each other than from A.
+    """
+    ends = [(ab[:, :1], ab[:, 1:]), (ab[:, -1:], ab[:, :-1])]
+    gaps = ((a - run) ** 2 - (one - others) ** 2 for one, others in ends for run in (one, others))
+    return ab.shape[1] > 1 and any((_z(gap, 0.2) > _NO_ACCIDENT).any() for gap in gaps)
 
 
 def _evidence(y: Array, k: int, second_order: bool) -> _Evidence | None:
@@ -39,8 +55,8 @@ def _evidence(y: Array, k: int, second_order: bool) -> _Evidence | None:
     y = y[np.isfinite(y).all(axis=1)]
     if len(y) < _FEWEST_BLOCKS or y.min() == y.max():
         return None
-    _, position, counts = np.unique(y.ravel(), return_inverse=True, return_counts=True)
-    y = (np.cumsum(counts) - counts / 2)[position].reshape(y.shape)
+    mostly_one = (y == np.median(y)).mean() > 0.5
+    y = unit_ranks(y.ravel()).reshape(y.shape)
     y = (y - y.mean()) / y.std()
     a, ab, ba, b = y[:, :1], y[:, 1 : k + 1], y[:, k + 1 : -1], y[:, -1:]
     # A and B share nothing, a first order lies within its total, and a step is as large from A as from B.
@@ -48,9 +64,9 @@ def _evidence(y: Array, k: int, second_order: bool) -> _Evidence | None:
     if second_order:
         scores += [abs(_z(ab * ba)), abs(_z((ab - a) ** 2 - (ba - b) ** 2))]
     kinship = max((a * ab).mean(axis=0).max(), (b * ab).mean(axis=0).max())
-    if counts.max() > y.size / 2:  # with mostly one value, correlations rest on a few runs
+    if mostly_one:  # correlations then rest on a few runs
         kinship = 1.0
-    return _Evidence(max(score.max() for score in scores), kinship, 1 / math.sqrt(len(y)))
+    return _Evidence(max(score.max() for score in scores), kinship, 1 / math.sqrt(len(y)), _is_shifted(a, ab))
 
 
 def _doubt(y: Array, k: int, second_order: bool) -> str | None:
@@ -71,6 +87,11 @@ def _doubt(y: Array, k: int, second_order: bool) -> str | None:
         return (
             "These outputs contradict the layout for "
             f"second_order={second_order}, so the indices are not to be trusted. {advice}"
+        )
+    if stated.shifted:
+        return (
+            "These outputs do not fall into the design's blocks, so the indices are not to be trusted. "
+            "Check for a lost or extra row near the start, and the order of the rows."
         )
     if stated.kinship < min(0.4, (2 + math.sqrt(2 * math.log(2 * k))) * stated.noise):
         return f"Every first order is near 0 and every total near 1, as for unrelated runs. {TO_GIVEN_DATA}"

@@ -21,7 +21,8 @@ def estimate(found: Evidence, unexplained: Array) -> Array:
         found.measured > 0, 0.4 * np.sqrt(found.likely) + 0.05, 0.3 * np.sqrt(abs(own))
     )
     weight = np.maximum(doubt**2 / (doubt**2 + found.error**2 + 1e-300), 0.25)
-    return own + weight * (seen - own)
+    value = own + weight * (seen - own)
+    return np.where(abs(value) < 1e-14, 0, value)  # an input that only fits the rounding of the outputs
 
 
 def bounds(found: Evidence, unexplained: Array, its_error: Array, level: float) -> tuple[Array, Array]:

@@ -151,3 +151,12 @@ def test_the_bootstrap_notices_outputs_that_changed(unit3):
     y *= 2
     with pytest.raises(ValueError, match="changed"):
         result.confidence_interval("total_order", method="bootstrap")
+
+
+@pytest.mark.parametrize("shift", [1, -1])
+def test_shifted_rows_are_noticed(shift):
+    problem = {"num_vars": 3, "names": list("abc"), "bounds": [[0, 1]] * 3}
+    y = salib_sampler.sample(problem, 256, calc_second_order=False, seed=0) @ [1.0, 2, 3]
+    with pytest.warns(gsa.GsaWarning) as caught:
+        gsa.sobol_from_outputs(np.roll(y, shift), gsa.Problem.unit(3), second_order=False)
+    assert any("order of the rows" in str(warning.message) for warning in caught)
