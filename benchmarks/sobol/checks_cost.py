@@ -2,7 +2,8 @@
 
     python -m benchmarks.sobol.checks_cost [WORD ...]   # every row, or those whose label has a WORD
 
-Calls with and without them take turns in one process. The time is that of the calling thread.
+Calls with and without them take turns in one process. The time is that of the calling thread, and what is
+added is the median over the turns.
 """
 
 import sys
@@ -39,9 +40,9 @@ def main(words):
             call()
             while len(times) < 3 or np.sum(times) < SECONDS:
                 times.append([timed(call, WITHOUT), timed(call, {})])
-            without, with_checks = 1e3 * np.quantile(times, 0.2, axis=0)
-            added = 100 * (with_checks / without - 1)
-            print(f"| {label} | {without:.3g} ms | {with_checks:.3g} ms | {added:.1f} % |", flush=True)
+            without, with_checks = 1e3 * np.median(times, axis=0)
+            added = 100 * np.median([after / before - 1 for before, after in times])
+            print(f"| {label} | {without:.4g} ms | {with_checks:.4g} ms | {added:.1f} % |", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from gsa_fast import testfunctions
 from gsa_fast._results.estimates import student_quantile
 from gsa_fast.testfunctions._names import BY_NAME
 
-SEEDS = range(2000, 2200)  # the allowance for ties was fitted on other seeds
+SEEDS = range(5000, 5200)  # the allowance for ties was fitted on other seeds
 SIZES = [2**power for power in range(8, 15)]
 INDICES = "first_order", "total_order"
 
@@ -36,8 +36,28 @@ def exponential(x):
     return math.exp((x * np.linspace(1.5, 0.3, len(x))).sum())
 
 
-def unseen_functions():
-    """Return functions that had no part in fitting the allowance."""
+@numba.njit
+def piston(x):
+    force = x[4] * x[1] + 19.62 * x[0] - x[3] * x[2] / x[1]
+    gas = x[4] * x[2] * x[5] / x[6]
+    volume = x[1] / (2 * x[3]) * (math.sqrt(force**2 + 4 * x[3] * gas) - force)
+    return math.sqrt(x[0] / (x[3] + x[1] ** 2 * gas / volume**2))
+
+
+@numba.njit
+def rosenbrock(x):
+    y = 4 * x - 2
+    return (100 * (y[1:] - y[:-1] ** 2) ** 2 + (1 - y[:-1]) ** 2).sum()
+
+
+@numba.njit
+def peak(x):
+    return math.exp(-(np.linspace(3, 0.5, len(x)) * (x - 0.3) ** 2).sum())
+
+
+def further_functions():
+    """Return functions beyond the library's. The last four had no part in fitting the allowance."""
+    sizes = (30, 60), (0.005, 0.02), (0.002, 0.01), (1e3, 5e3), (9e4, 11e4), (290, 296), (340, 360)
     ranges = (50, 150), (25, 70), (0.5, 3), (1.2, 2.5), (0.25, 1.2), (50, 300)
     return {
         "circuit": testfunctions.TestFunction(
@@ -47,6 +67,12 @@ def unseen_functions():
         "exponential": testfunctions.TestFunction("", exponential, gsa.Problem.unit(9)),
         "k_function(5)": testfunctions.k_function(5),
         "G, a = 0 to 19": testfunctions.sobol_g(range(20)),
+        "piston": testfunctions.TestFunction(
+            "", piston, gsa.Problem(dict(zip("abcdefg", sizes, strict=True)))
+        ),
+        "rosenbrock": testfunctions.TestFunction("", rosenbrock, gsa.Problem.unit(6)),
+        "peak": testfunctions.TestFunction("", peak, gsa.Problem.unit(8)),
+        "b_function(6)": testfunctions.b_function(6),
     }
 
 
@@ -77,7 +103,7 @@ def coverage():
     print("| Function | Coverage | Worst index | Jackknife alone | Median width over its | Totals only |")
     print("|---|---|---|---|---|---|")
     every = []
-    for name, function in ({name: make() for name, make in BY_NAME.items()} | unseen_functions()).items():
+    for name, function in ({name: make() for name, make in BY_NAME.items()} | further_functions()).items():
         exact, studies = (
             exact_indices(function),
             (gsa.SobolStudy(function.problem, rng=seed) for seed in SEEDS),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import TypeAlias
@@ -74,6 +75,16 @@ class Estimates:
         with np.errstate(all="ignore"):
             self.total = sum(self.batches[1:], self.batches[0])
         self.values = evaluate(formula, self.total)
+
+    def extended(self, more: Callable[[dict[str, Array]], dict[str, Array]]) -> "Estimates":
+        """Return a copy with `more` applied to the values. Its errors are found only when asked for."""
+        other = copy(self)
+        other.formula = lambda sums: more(self.formula(sums))
+        with np.errstate(all="ignore"):
+            other.values = more(self.values)
+        for name in "errors", "spread":
+            vars(other).pop(name, None)
+        return other
 
     @cached_property
     def errors(self) -> dict[str, Array]:

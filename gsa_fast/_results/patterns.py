@@ -139,7 +139,14 @@ class Pattern:
             or not ((least > LEAST_NOISE) & (least * self._k > rest / 2 - self._k * self._unit)).any()
         ):
             return none
-        floor = lowest_totals(total, 4.5 * self._unit)
+        reach = 4.5 * self._unit
+        if (
+            self._first is not None and self._k > 2
+        ):  # equal gaps need a lead, and idle factors a low first order
+            highest_floor = least * math.exp(2.5 * reach)
+            if not ((self._values["sums"][:, 3] > 0) | (self._first.min(axis=1) < 0.3 * highest_floor)).any():
+                return none
+        floor = lowest_totals(total, reach)
         if self._first is None:
             found, level = floor.leaves_a_sum(total, self._unit), floor.level
         else:

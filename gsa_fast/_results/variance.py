@@ -15,7 +15,6 @@ from gsa_fast._results.result import Result, frozen
 from gsa_fast._results.rounding import only_rounding
 
 _MOST_NAMED = 8
-_SKEW = 1.7
 _ROUGH_VARIANCE = 0.3  # the relative half-width beyond which intervals are not to be relied on
 
 
@@ -50,6 +49,7 @@ class VarianceResult(Result):
 
     mean: Any
     variance: Any
+    _SKEW = 1.7
 
     def __init__(
         self,
@@ -96,11 +96,15 @@ class VarianceResult(Result):
         with np.errstate(all="ignore"):
             return (*self._alerts, *self._doubts())
 
+    def _checked(self) -> Estimates:
+        """Return the estimates whose pattern is checked, if they are `with_checks`."""
+        return self._estimates
+
     def _doubts(self) -> Iterator[str]:
-        """Yield the warnings that the pattern of the indices calls for, if the formula is `with_checks`."""
-        if "sums" not in self._estimates.values or self._estimates.total[0, 0] < FEWEST_BLOCKS:
+        """Yield the warnings that the pattern of the indices calls for."""
+        if self._estimates.total[0, 0] < FEWEST_BLOCKS or "sums" not in (checked := self._checked()).values:
             return
-        pattern, signs = Pattern(self._estimates), []
+        pattern, signs = Pattern(checked), []
         for what, where in pattern.impossible():
             if (where := where & ~self._undefined[:, None]).any():
                 signs.append(f"{what} by more than noise{self._place_of(where)}")
@@ -148,7 +152,7 @@ class VarianceResult(Result):
             if name not in ("total_order", "total"):
                 return values - half, values + half
             # A total is a mean of squares: blocks that miss the large ones understate both it and its error.
-            stretch = np.fmin(_SKEW * self._estimates.spread[name] / abs(values), 1)
+            stretch = np.fmin(self._SKEW * self._estimates.spread[name] / abs(values), 1)
             return values - half, values + half * (1 + stretch)
 
     def _checked_index(self, index: str, level: float) -> float:

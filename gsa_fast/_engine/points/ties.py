@@ -6,17 +6,18 @@ belongs to them is then not integrated at all: it is a constant error, the same 
 dimensions are tied follows from the direction numbers, and which of their sums from the scramble.
 """
 
-from functools import cache
-from itertools import combinations
+from functools import lru_cache
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._jit.kernel import kernel
+from gsa_fast._jit.kernel import helper, kernel
 
 _DIGITS = 7
-_SLOTS = 2**14
+PAIR, TRIPLE = 4, 5
+_CROSSED = 4  # among how many leading inputs a tie across A and B is looked for
 _ALONE = 0.3  # the weight of a step's terms that lie in only one of its two ends
 # For sets of no input up to three: among how many leading inputs, and with how many sums of each.
 _TRIED = (0, 1), (16, 29), (8, 9), (6, 3)
@@ -38,84 +39,123 @@ def _sums() -> tuple[Array, Array]:
 
 _SUMS, _WEIGHTS = _sums()
 _ENDS = np.append(_ALONE, _WEIGHTS)
-_STEPS = np.argwhere(np.outer(_ENDS, _ENDS) > 1e-5)[1:].T.copy()  # the sum at each end, or none
+_STEPS = np.argwhere(np.outer(_ENDS, _ENDS) > 1e-5)[1:].T.astype(
+    np.uint8, order="C"
+)  # the sum at each end, or none
 _STEP_WEIGHTS = _ENDS[_STEPS].prod(axis=0)
 
 
-def digit_masks(directions: Array, bits: int) -> Array:
-    """Return ``[dimension, sum]`` the bits of the index that make up each sum, on 2**`bits` points."""
-    shifts = np.arange(51, 51 - _DIGITS, -1, dtype=np.uint64)[:, None]
-    digits = (directions[:, None, :bits] >> shifts & np.uint64(1)).astype(np.int64) @ (1 << np.arange(bits))
-    one, two, three = np.vstack([digits.T, np.zeros(len(digits), np.int64)])[_SUMS.T]
-    return (one ^ two ^ three).T
+class Ties(NamedTuple):
+    """How much of a product of smooth effects is tied, for each input and each set of others.
+
+    An input's step goes from its dimension in A to that in B, and those are its ends. The kinds 0 to 3 are
+    its step with a set of so many inputs in A. `PAIR` is either end with one input in B, which may be the
+    input itself. `TRIPLE` is either end with one input in B and one in A.
+    """
+
+    sets: Array  # [set, 4]: up to three inputs, padded with -1, and the kind
+    shares: Array  # [set, input]
 
 
-class _Terms(NamedTuple):
-    """The heaviest Walsh terms of each set of up to three inputs, smaller sets first."""
+@lru_cache(maxsize=32)
+def _terms(k: int, count: int) -> tuple[Array, Array, Array, int]:
+    """Return the sets, their heaviest Walsh terms, those terms' weights, and how many of them go with steps.
 
-    sums: Array  # [3, term]: where to find its sums among those of all inputs, and a last that is 0
-    weights: Array  # [term]
-    owners: Array  # [term]: its set
-
-
-@cache
-def _terms(count: int) -> tuple[Array, _Terms]:
-    sets, sums, weights, sizes = [], [], [], []
-    for size, (among, most) in enumerate(_TRIED[: count + 1]):
-        chosen = np.array(list(combinations(range(min(count, among)), size)), np.intp)
+    A row of the terms holds where to find three sums among the masks, whose first is 0, and then its set.
+    """
+    # Each kind's sets of dimensions, which count through A and then B, and how many sums of each are tried.
+    kinds = [
+        (list(combinations(range(min(count, among)), size)), most)
+        for size, (among, most) in enumerate(_TRIED)
+    ]
+    kinds.append(([(k + j,) for j in range(k)], len(_SUMS)))
+    kinds.append((list(product(range(k, 2 * k)[:_CROSSED], range(k)[:_CROSSED])), _TRIED[2][1]))
+    sets: list[list[int]] = []
+    terms, weights = [], []
+    for kind, (chosen, most) in enumerate(kinds):
+        size = len(chosen[0]) if chosen else 0
         picks = np.indices((most,) * size).reshape(size, most**size)
-        places = (chosen.T[:, :, None] * len(_SUMS) + picks[:, None]).reshape(size, len(chosen) * most**size)
-        sets.append(np.vstack([chosen.T, np.full((3 - size, len(chosen)), -1)]))
-        sums.append(np.vstack([places, np.full((3 - size, places.shape[1]), -1)]))
+        part = np.zeros((len(chosen), most**size, 4), np.uint16)
+        part[..., :size] = np.reshape(chosen, (len(chosen), 1, size)) * len(_ENDS) + 1 + picks.T
+        part[..., 3] = len(sets) + np.arange(len(chosen))[:, None]
+        terms.append(part.reshape(-1, 4))
         weights.append(np.tile(_WEIGHTS[picks].prod(axis=0), len(chosen)))
-        sizes += [most**size] * len(chosen)
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    return np.hstack(sets), _Terms(np.hstack(sums), np.hstack(weights), owners)
+        sets += [[*(row % k for row in rows), *[-1] * (3 - size), kind] for rows in chosen]
+    return np.array(sets), np.vstack(terms), np.hstack(weights), sum(map(len, terms[:PAIR]))
+
+
+@helper
+def _fill_masks(directions: Array, masks: Array) -> None:
+    """Write ``masks[dimension, 1 + sum]``: the bits of the point's index that make up each sum."""
+    digits = masks[len(directions) * len(_ENDS) :]
+    for row in range(len(directions)):
+        for digit in range(_DIGITS):
+            digits[digit] = 0
+            for bit in range(directions.shape[1]):
+                digits[digit] |= (directions[row, bit] >> 51 - digit & 1) << bit
+        for at in range(len(_SUMS)):
+            mask = digits[_SUMS[at, 0]] ^ digits[_SUMS[at, 1]] ^ digits[_SUMS[at, 2]]
+            masks[row * len(_ENDS) + 1 + at] = mask
+
+
+@helper
+def _chain(masks: Array, terms: Array, start: int, stop: int, heads: Array, links: Array) -> None:
+    """Chain the terms that have the same mask. Links count from 1."""
+    for mask in range(len(heads)):
+        heads[mask] = 0
+    for term in range(start, stop):
+        mask = masks[terms[term, 0]] ^ masks[terms[term, 1]] ^ masks[terms[term, 2]]
+        links[term] = heads[mask]
+        heads[mask] = term + 1
+
+
+@helper
+def _add(link: int, weight: float, terms: Array, weights: Array, links: Array, out: Array) -> None:
+    while link:
+        out[terms[link - 1, 3]] += weight * weights[link - 1]
+        link = links[link - 1]
 
 
 @kernel
-def _match(
-    rows: Array, of_columns: Array, masks: Array, weights: Array, owners: Array, links: Array, out: Array
+def _weigh(
+    directions: Array, sets: Array, terms: Array, weights: Array, split: int, room: Array, out: Array
 ) -> None:
-    """Add the product of the weights to ``out[owner, row]`` wherever a mask in `rows` is one of `masks`."""
-    for term in range(len(masks)):  # the first links are the heads of chains, one for each slot
-        slot = masks[term] & (_SLOTS - 1)
-        links[_SLOTS + term] = links[slot]
-        links[slot] = term + 1
-    for row in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
-            mask = rows[row, column]
-            term = links[mask & (_SLOTS - 1)] - 1
-            while term >= 0:
-                if masks[term] == mask:
-                    out[owners[term], row] += of_columns[column] * weights[term]
-                term = links[_SLOTS + term] - 1
+    k, size, slots = out.shape[1], len(_ENDS), 1 << directions.shape[1]
+    heads, links, found = room[:slots], room[slots:], room[slots + len(terms) :]
+    masks = found[len(_STEP_WEIGHTS) :]
+    _fill_masks(directions, masks)
+    _chain(masks, terms, 0, split, heads, links)
+    for i in range(k):
+        a, b = masks[i * size :], masks[(k + i) * size :]
+        count = 0
+        for step in range(len(_STEP_WEIGHTS)):  # without a branch, as none would be predicted
+            found[count] = step
+            count += heads[a[_STEPS[0, step]] ^ b[_STEPS[1, step]]] > 0
+        for step in found[:count]:
+            link = heads[a[_STEPS[0, step]] ^ b[_STEPS[1, step]]]
+            _add(link, _STEP_WEIGHTS[step], terms, weights, links, out[:, i])
+    _chain(masks, terms, split, len(terms), heads, links)
+    for i in range(k):
+        for row in k + i, i:
+            out[terms[split, 3] + i, i] = 0  # B's dimension is not tied to itself
+            for at in range(1, size):
+                _add(heads[masks[row * size + at]], _ENDS[at], terms, weights, links, out[:, i])
+    for at in range(len(sets)):
+        for member in range(3):
+            if sets[at, 3] != PAIR and sets[at, member] >= 0:
+                out[at, sets[at, member]] = 0
 
 
-def _tied(rows: Array, of_columns: Array, masks: Array, weights: Array, owners: Array) -> Array:
-    out, links = np.zeros((owners[-1] + 1, len(rows))), np.zeros(_SLOTS + len(masks), np.int16)
-    _match(np.ascontiguousarray(rows), of_columns, masks, weights, owners, links, out)
-    return out
+def find_ties(directions: Array, bits: int, count: int) -> Ties:
+    """Weigh the ties on 2**`bits` points, from the direction numbers of some inputs in A and then in B.
 
-
-def step_ties(a: Array, b: Array, count: int) -> tuple[Array, Array]:
-    """Weigh the ties of each input's step, from its `digit_masks` in `a` to those in `b`, with other inputs.
-
-    Those are sets of the first `count` in `a`. Returns ``sets[3, set]``, padded with -1, and
-    ``shares[set, input]``: how much of a product of the step's and the set's effects is tied.
+    Steps are tried with sets of the first `count` inputs. `bits` is at most 16.
     """
-    (sets, terms), k = _terms(count), len(a)
-    one, two, three = np.append(a[:count], 0)[terms.sums]
-    ends = np.zeros((2, k, len(_ENDS)), np.int64)
-    ends[0, :, 1:], ends[1, :, 1:] = a, b
-    steps = ends[0].take(_STEPS[0], axis=1) ^ ends[1].take(_STEPS[1], axis=1)
-    shares = _tied(steps, _STEP_WEIGHTS, one ^ two ^ three, terms.weights, terms.owners)
-    member, at = np.nonzero(sets >= 0)
-    shares[at, sets[member, at]] = 0
-    return sets, shares
-
-
-def pair_ties(one: Array, other: Array) -> Array:
-    """Return ``[one, other]`` how much of a product of two effects is tied, from their `digit_masks`."""
-    owners, sums = np.divmod(np.arange(other.size), len(_SUMS))
-    return _tied(one, _WEIGHTS, other.ravel(), _WEIGHTS[sums], owners).T
+    k = len(directions) // 2
+    sets, terms, weights, split = _terms(k, count)
+    room = np.zeros(
+        (1 << bits) + len(terms) + len(_STEP_WEIGHTS) + 2 * k * len(_ENDS) + _DIGITS + 1, np.uint16
+    )
+    shares = np.zeros((len(sets), k))
+    _weigh(directions[:, :bits].astype(np.int64, order="C"), sets, terms, weights, split, room, shares)
+    return Ties(sets, shares)

@@ -11,17 +11,77 @@ from functools import cached_property
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.points.ties import digit_masks, pair_ties, step_ties
+from gsa_fast._engine.points.ties import PAIR, TRIPLE, find_ties
+from gsa_fast._jit.kernel import helper, kernel
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._results.estimates import Estimates, Formula
 
 _BITS = range(6, 17)  # with fewer points all is tied, and with more a tie is deep and its error small
 _MOST_INPUTS, _MOST_PARTNERS = 16, 10
 _LEAST_TOTAL, _LEAST_PARTNER = 2e-3, 5e-3
-_INTERACTING = 0.02, 0.85  # limits for the share of a total that is taken to be interactions
-_BY_SIZE = np.array([4.0, 2.4, 1.3, 15.0])  # of the set that a step is tied to
-_FIRST_ORDER = 0.3
-_MOST_TIMES = {"total_order": 8, "first_order": 3}  # a model that lacks the tied terms shows little spread
+_INTERACTING = 0.01, 0.85  # limits for the share of a total that is taken to be interactions
+_BY_SIZE = 1.5, 1.2, 2.1, 20.0  # for a total, by the size of the set that the step is tied to
+_ONLY_PAIRS = 4.0  # what a single partner gains where no interaction is of higher order
+_CLEAR_REST = 0.6  # with less variance in interactions, their order cannot be told
+_BY_PAIR, _BY_TRIPLE = 0.12, 0.27  # for a first order
+# The share of the squared spread that adds to a tie's, and the most that an error is multiplied by. A model
+# that lacks the tied terms shows little spread.
+_BLENDS = {"total_order": (0.0, 8), "first_order": (0.5, 4)}
+
+
+@helper
+def _add_up(sets: Array, shares: Array, own: Array, out: Array) -> None:
+    """Write ``out[kind, input]``: the tied shares, each times the totals of its set."""
+    for kind in range(len(out)):
+        for i in range(len(own)):
+            out[kind, i] = 0
+    for at in range(len(sets)):
+        weight, kind = 1.0, sets[at, 3]
+        for member in range(3):
+            if sets[at, member] >= 0:
+                weight *= own[sets[at, member]]
+        for i in range(len(own)):
+            out[kind, i] += weight * shares[at, i]
+
+
+@helper
+def _of_total(tied: Array, share: float, alone: float, strength: float, higher: float) -> float:
+    """Return a total's squared relative error. A partner scales the step by `strength` times its total."""
+    further = strength * (1 + share / 2)
+    one = _BY_SIZE[1] * (1 + _ONLY_PAIRS * (1 - higher)) * tied[1]
+    more = higher * further * (_BY_SIZE[2] * tied[2] + further * _BY_SIZE[3] * tied[3])
+    return _BY_SIZE[0] * (1 + 12 * max(share, 1 - alone)) * tied[0] + strength * (one + more)
+
+
+@kernel
+def _add_squares(
+    sets: Array, shares: Array, total: Array, first: Array, inputs: Array, room: Array, out: Array
+) -> None:
+    """Add to ``out[total or first order, output, factor]`` the squared errors that ties cause.
+
+    A row of `inputs` holds an input's factor and that factor's size. A group's inputs matter alike.
+    """
+    own, tied = room[0], room[1:]
+    for output in range(len(total)):
+        whole, rest = 1e-9, 1.0
+        for factor in range(total.shape[1]):
+            whole, rest = whole + total[output, factor], rest - first[output, factor]
+        alone = min(max((1 - rest) / whole, 0.0), 1.0)
+        # Orders above the second, over what a product of like terms has of them.
+        higher = min(max(2 * (whole - 1 - rest) / rest**2, 0.0), 1.0) if rest > _CLEAR_REST else 1.0
+        for i in range(len(own)):
+            own[i] = total[output, inputs[i, 0]] / inputs[i, 1]
+        _add_up(sets, shares, own, tied)
+        for i in range(len(own)):
+            if own[i] > 0:
+                factor = inputs[i, 0]
+                share = 1 - first[output, factor] / total[output, factor]
+                share = min(max(share, _INTERACTING[0]), _INTERACTING[1])
+                strength = share / (whole - own[i])
+                out[0, output, factor] += own[i] ** 2 * _of_total(tied[:, i], share, alone, strength, higher)
+                # A first order is the run on B times a step, which the inputs in A scale.
+                crossed = _BY_PAIR * tied[PAIR, i] + _BY_TRIPLE * strength * tied[TRIPLE, i]
+                out[1, output, factor] += own[i] * alone * crossed
 
 
 class TiedEstimates(Estimates):
@@ -36,56 +96,37 @@ class TiedEstimates(Estimates):
     def errors(self) -> dict[str, Array]:
         errors = dict(self.spread)
         with np.errstate(all="ignore"):
-            for name, shared in self._shared().items():
-                errors[name] = np.minimum(np.fmax(errors[name], shared), _MOST_TIMES[name] * errors[name])
+            for name, square in self._shared().items():
+                (part, most), spread = _BLENDS[name], errors[name]
+                errors[name] = np.minimum(np.fmax(spread, np.sqrt(square + part * spread**2)), most * spread)
             if "excess" in errors:
                 errors["excess"] = errors["excess"] + (errors["first_order"] - self.spread["first_order"])
         return errors
 
     def _shared(self) -> dict[str, Array]:
-        """Return the size of the error that all batches share."""
-        plan, values, roles = self._plan, self.values, self._plan.roles
-        if self._bits not in _BITS or plan.options.sampler == "random" or len(roles.arms) not in (1, 2):
+        """Return the square of the error that all batches share."""
+        plan, values, builder, arms = self._plan, self.values, self._plan.roles.builder, self._plan.roles.arms
+        if self._bits not in _BITS or plan.options.sampler == "random" or len(arms) not in (1, 2):
             return {}
-        builder, total = roles.builder, np.fmin(np.fmax(values["total_order"], 0), 1)
+        total = np.fmin(np.fmax(values["total_order"], 0), 1, order="C")
         largest = total.max(axis=0)
-        factors = np.argsort(-largest, kind="stable")[: min(_MOST_INPUTS, (largest > _LEAST_TOTAL).sum())]
+        factors = (-largest).argsort(kind="stable")[:_MOST_INPUTS]
+        rows, count = [], 0
+        for factor, size in zip(factors.tolist(), largest[factors].tolist(), strict=True):
+            places = builder.places_of(factor) if size > _LEAST_TOTAL else np.empty(0)
+            for place in places[: _MOST_INPUTS - len(rows)].tolist():
+                rows.append((factor, len(places), place))
+                count += size / len(places) > _LEAST_PARTNER
         directions = plan.source(1 << self._bits).directions
-        if plan.options.design._successive or not len(factors) or len(directions) < len(plan.inputs):
+        if plan.options.design._successive or not rows or len(directions) < len(plan.inputs):
             return {}
-        # The inputs of a group are taken to matter alike.
-        members = [builder.places_of(factor) for factor in factors.tolist()]
-        sizes = np.array([len(places) for places in members])
-        places, owners = (part[:_MOST_INPUTS] for part in (np.concatenate(members), factors.repeat(sizes)))
-        own = total[:, owners] / sizes.repeat(sizes)[:_MOST_INPUTS]
-        whole = total.sum(axis=1, keepdims=True)
-        first = values["first_order"][:, owners] if "first_order" in values else total[:, owners] / whole
-        strength = (1 - first / total[:, owners]).clip(*_INTERACTING) / np.maximum(whole - own, 1e-9)
-        squares = np.zeros((2, *own.shape))
-        for arm in roles.arms:
-            rows = places + builder.width * np.array(arm)[:, None]
-            a, b = digit_masks(directions[rows.ravel()], self._bits).reshape(2, len(places), -1)
-            squares[0] += self._of_totals(a, b, own, strength)
-            # The run on B, times a step that depends on the input in both A and B.
-            in_a, in_b = pair_ties(np.vstack([a, b]), b).reshape(2, len(b), -1)
-            np.fill_diagonal(in_b, 0)
-            squares[1] += _FIRST_ORDER * own * (own @ (in_a + in_b).T)
-        shared = np.zeros((2, *total.shape))
-        np.add.at(shared.T, owners, squares.T)
-        names = (
-            "total_order",
-            *["first_order"] * ("first_order" in values and plan.options.estimator != "spectral"),
-        )
-        return dict(zip(names, np.sqrt(shared) * (self._tied / len(roles.arms)), strict=False))
-
-    def _of_totals(self, a: Array, b: Array, own: Array, strength: Array) -> Array:
-        """Return the squared errors of totals. Input j scales i's step by ``strength[i] * own[j]``."""
-        count = min(int((own.max(axis=0) > _LEAST_PARTNER).sum()), _MOST_PARTNERS)
-        sets, weights = step_ties(a, b, count)
-        padded = np.vstack([own[:, :count].T, np.ones(len(own))])
-        products, sizes = padded[sets[0]] * padded[sets[1]] * padded[sets[2]], (sets >= 0).sum(axis=0)
-        edges, squares = np.searchsorted(sizes, np.arange(5)), np.zeros_like(own)
-        for size in 3, 2, 1, 0:
-            part = slice(edges[size], edges[size + 1])
-            squares = squares * strength + _BY_SIZE[size] * (products[part].T @ weights[part])
-        return squares * own**2
+        first = values["first_order"] if "first_order" in values else total / total.sum(axis=1, keepdims=True)
+        inputs, room, squares = np.array(rows), np.empty((TRIPLE + 2, len(rows))), np.zeros((2, *total.shape))
+        for arm in arms:
+            dimensions = [place + builder.width * matrix for matrix in arm for _, _, place in rows]
+            ties = find_ties(directions.take(dimensions, axis=0), self._bits, min(count, _MOST_PARTNERS))
+            _add_squares(*ties, total, np.ascontiguousarray(first), inputs, room, squares)
+        squares *= (self._tied / len(arms)) ** 2
+        if "first_order" in values and plan.options.estimator != "spectral":
+            return {"total_order": squares[0], "first_order": squares[1]}
+        return {"total_order": squares[0]}

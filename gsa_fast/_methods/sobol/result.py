@@ -16,7 +16,7 @@ from gsa_fast._methods.sobol.layout_checks import OTHER_LAYOUT
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._methods.sobol.spectral.estimator import AFTER_DROPS, Spectral
 from gsa_fast._problem.problem import structure
-from gsa_fast._results.estimates import Formula, evaluate, is_undefined
+from gsa_fast._results.estimates import Estimates, Formula, evaluate, is_undefined
 from gsa_fast._results.patterns import with_checks
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult, by_factor
@@ -33,10 +33,6 @@ class HistoryEntry:
     n_runs: int
     first_order: Array | None
     total_order: Array
-
-
-def _checked(formula: Formula, sums: Array) -> dict[str, Array]:
-    return with_checks(formula(sums))
 
 
 def _weighted(formula: Formula, defined: Array, sums: Array) -> dict[str, Array]:
@@ -98,6 +94,7 @@ class SobolResult(VarianceResult):
     _layout_doubts: Sequence[str]
     _pooled: bool  # over several outputs
     _extra_notes: list[str]
+    _SKEW = 1.4  # the allowance for ties covers a part of it
 
     def __init__(
         self,
@@ -115,7 +112,7 @@ class SobolResult(VarianceResult):
         own = plan.formula
         if isinstance(own, Spectral) and state.n_dropped and not formula:
             own, notes = own.plain, [AFTER_DROPS, *notes]
-        estimates = TiedEstimates(formula or partial(_checked, own), batches, plan, state.done.size)
+        estimates = TiedEstimates(formula or own, batches, plan, state.done.size)
         centre, shape = (np.zeros(1), ()) if formula else (state.centre, state.shape)
         super().__init__(estimates, centre, shape, alerts, len(plan.roles.independent))
         vars(self).update(_pooled=formula is not None, _layout_doubts=layout_doubts)
@@ -232,6 +229,9 @@ class SobolResult(VarianceResult):
         result = SobolResult(self._state, self.seed, [], notes, self.converged, formula)
         vars(result).update(mean=np.float64(np.nan))
         return result
+
+    def _checked(self) -> Estimates:
+        return self._estimates.extended(with_checks)
 
     def _doubts(self) -> Iterator[str]:
         # Dropped blocks change the inputs' distribution, and have a warning of their own.

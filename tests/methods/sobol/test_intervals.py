@@ -20,17 +20,21 @@ def test_ties_are_the_walsh_terms_that_the_points_do_not_integrate():
     study = gsa.SobolStudy(gsa.Problem.unit(4), rng=3)
     x = study.ask(128)[1].reshape(128, 6, 4)
     a, b, weights = walsh(x[:, 0]), walsh(x[:, -1]), ties._WEIGHTS
-    masks = ties.digit_masks(study._ledger.plan.source(128).directions, 7)
-    pairs = np.einsum("iujv,u,v->ij", abs(np.einsum("iup,jvp->iujv", a, b)) / 128, weights, weights)
-    assert_allclose(ties.pair_ties(masks[:4], masks[4:]), pairs)
-    sets, shares = ties.step_ties(masks[:4], masks[4:], 4)
-    one, two = (np.vstack([np.ones(128), ends[3]])[at] for ends, at in zip((a, b), ties._STEPS, strict=True))
+    sets, shares = ties.find_ties(study._ledger.plan.source(128).directions, 7, 4)
+    ends = np.array([a, b])
+    pairs = np.einsum("eiujv,u,v->eij", abs(np.einsum("eiup,jvp->eiujv", ends, b)) / 128, weights, weights)
+    np.fill_diagonal(pairs[1], 0)
+    assert_allclose(shares[sets[:, 3] == ties.PAIR].T, pairs.sum(axis=0))
+    means = abs(np.einsum("esp,up,vp->esuv", ends[:, 3], b[0, :9], a[1, :9])) / 128
+    triple = np.einsum("esuv,s,u,v", means, weights, weights[:9], weights[:9]).sum()
+    assert_allclose(shares[sets[:, 3] == ties.TRIPLE][[1, 3, 12], 3], [triple, 0, 0])
+    one, two = (np.vstack([np.ones(128), end[3]])[at] for end, at in zip(ends, ties._STEPS, strict=True))
     alone = ties._STEP_WEIGHTS @ abs((one * two) @ a[1].T / 128) @ weights
     means = abs(np.einsum("sp,up,vp->suv", one * two, a[0, :9], a[2, :9])) / 128
     both = np.einsum("suv,s,u,v", means, ties._STEP_WEIGHTS, weights[:9], weights[:9])
-    found = dict(zip(map(tuple, sets.T.tolist()), shares[:, 3], strict=True))
-    assert min(alone, both, pairs.max()) > 0
-    assert_allclose([found[1, -1, -1], found[0, 2, -1], found[0, 3, -1]], [alone, both, 0])
+    found = dict(zip(map(tuple, sets.tolist()), shares[:, 3], strict=True))
+    assert min(alone, both, triple, pairs[0].max()) > 0
+    assert_allclose([found[1, -1, -1, 1], found[0, 2, -1, 2], found[0, 3, -1, 2]], [alone, both, 0])
 
 
 @pytest.mark.compiled
@@ -40,6 +44,7 @@ def test_ties_are_the_walsh_terms_that_the_points_do_not_integrate():
         ("wing_weight", 1024, "total_order", 7, 0.4196),  # the jackknife alone covers it in 58 % of seeds
         ("a1", 256, "total_order", 2, None),  # in 29 %
         ("sobol_g", 256, "first_order", 2, None),  # in 79 %
+        ("borehole", 2048, "first_order", 5, 0.0414),  # a tie across A and B
     ],
 )
 def test_an_index_that_a_tie_touches_is_covered(name, n, index, factor, exact):

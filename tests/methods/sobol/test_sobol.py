@@ -127,7 +127,7 @@ def test_batch_intervals_are_narrower_than_the_bootstrap_on_a_smooth_model():
     batches, rows = (
         np.diff(result.confidence_interval("total_order", method=m), axis=0) for m in ("batches", "bootstrap")
     )
-    assert np.median(batches / rows) < 0.7
+    assert np.median(batches / rows) < 0.6
     assert_array_equal(rows, np.diff(result.confidence_interval("total_order", method="bootstrap"), axis=0))
 
 
