@@ -85,14 +85,14 @@ def _terms(k: int, count: int) -> tuple[Array, Array, Array, int]:
 
 
 @helper
-def _fill_masks(directions: Array, masks: Array) -> None:
+def _fill_masks(directions: Array, bits: int, masks: Array) -> None:
     """Write ``masks[dimension, 1 + sum]``: the bits of the point's index that make up each sum."""
     digits = masks[len(directions) * len(_ENDS) :]
     for row in range(len(directions)):
         for digit in range(_DIGITS):
             digits[digit] = 0
-            for bit in range(directions.shape[1]):
-                digits[digit] |= (directions[row, bit] >> 51 - digit & 1) << bit
+            for bit in range(bits):
+                digits[digit] |= (np.int64(directions[row, bit]) >> 51 - digit & 1) << bit
         for at in range(len(_SUMS)):
             mask = digits[_SUMS[at, 0]] ^ digits[_SUMS[at, 1]] ^ digits[_SUMS[at, 2]]
             masks[row * len(_ENDS) + 1 + at] = mask
@@ -118,12 +118,19 @@ def _add(link: int, weight: float, terms: Array, weights: Array, links: Array, o
 
 @kernel
 def _weigh(
-    directions: Array, sets: Array, terms: Array, weights: Array, split: int, room: Array, out: Array
+    directions: Array,
+    bits: int,
+    sets: Array,
+    terms: Array,
+    weights: Array,
+    split: int,
+    room: Array,
+    out: Array,
 ) -> None:
-    k, size, slots = out.shape[1], len(_ENDS), 1 << directions.shape[1]
+    k, size, slots = out.shape[1], len(_ENDS), 1 << bits
     heads, links, found = room[:slots], room[slots:], room[slots + len(terms) :]
     masks = found[len(_STEP_WEIGHTS) :]
-    _fill_masks(directions, masks)
+    _fill_masks(directions, bits, masks)
     _chain(masks, terms, 0, split, heads, links)
     for i in range(k):
         a, b = masks[i * size :], masks[(k + i) * size :]
@@ -157,5 +164,5 @@ def find_ties(directions: Array, bits: int, count: int) -> Ties:
         (1 << bits) + len(terms) + len(_STEP_WEIGHTS) + 2 * k * len(_ENDS) + _DIGITS + 1, np.uint16
     )
     shares = np.zeros((len(sets), k))
-    _weigh(directions[:, :bits].astype(np.int64, order="C"), sets, terms, weights, split, room, shares)
+    _weigh(directions, bits, sets, terms, weights, split, room, shares)
     return Ties(sets, shares)

@@ -26,7 +26,7 @@ _CLEAR_REST = 0.6  # with less variance in interactions, their order cannot be t
 _BY_PAIR, _BY_TRIPLE = 0.12, 0.27  # for a first order
 # The share of the squared spread that adds to a tie's, and the most that an error is multiplied by. A model
 # that lacks the tied terms shows little spread.
-_BLENDS = {"total_order": (0.0, 8), "first_order": (0.5, 4)}
+_BLENDS = {"total_order": (0.0, 8.0), "first_order": (0.5, 4.0)}
 
 
 @helper
@@ -84,6 +84,35 @@ def _add_squares(
                 out[1, output, factor] += own[i] * alone * crossed
 
 
+@kernel
+def _clip_and_rank(total: Array, leading: Array, largest: Array) -> int:
+    """Clip ``total[output, factor]`` to [0, 1]. List the factors with the largest, and return how many."""
+    found = 0
+    for factor in range(total.shape[1]):
+        most = 0.0
+        for output in range(len(total)):
+            total[output, factor] = min(total[output, factor], 1.0) if total[output, factor] > 0 else 0.0
+            most = max(most, total[output, factor])
+        if most > _LEAST_TOTAL:
+            at = found
+            while at and largest[at - 1] < most:
+                leading[at], largest[at] = leading[at - 1], largest[at - 1]
+                at -= 1
+            leading[at], largest[at] = factor, most
+            found = min(found + 1, _MOST_INPUTS)
+    return found
+
+
+@kernel
+def _widen(spread: Array, part: float, most: float, shared: Array) -> None:
+    """Replace the squared `shared` errors by standard errors."""
+    for output in range(len(spread)):
+        for factor in range(spread.shape[1]):
+            own = spread[output, factor]
+            error = np.sqrt(shared[output, factor] + part * own * own)
+            shared[output, factor] = min(error, most * own) if error > own else own
+
+
 class TiedEstimates(Estimates):
     """The estimates from `n` blocks of a plan. An index that a tie touches has a larger standard error."""
 
@@ -95,11 +124,11 @@ class TiedEstimates(Estimates):
     @cached_property
     def errors(self) -> dict[str, Array]:
         errors = dict(self.spread)
-        with np.errstate(all="ignore"):
-            for name, square in self._shared().items():
-                (part, most), spread = _BLENDS[name], errors[name]
-                errors[name] = np.minimum(np.fmax(spread, np.sqrt(square + part * spread**2)), most * spread)
-            if "excess" in errors:
+        for name, square in self._shared().items():
+            _widen(np.ascontiguousarray(errors[name]), *_BLENDS[name], square)
+            errors[name] = square
+        if "excess" in errors:
+            with np.errstate(all="ignore"):
                 errors["excess"] = errors["excess"] + (errors["first_order"] - self.spread["first_order"])
         return errors
 
@@ -108,25 +137,30 @@ class TiedEstimates(Estimates):
         plan, values, builder, arms = self._plan, self.values, self._plan.roles.builder, self._plan.roles.arms
         if self._bits not in _BITS or plan.options.sampler == "random" or len(arms) not in (1, 2):
             return {}
-        total = np.fmin(np.fmax(values["total_order"], 0), 1, order="C")
-        largest = total.max(axis=0)
-        factors = (-largest).argsort(kind="stable")[:_MOST_INPUTS]
-        rows, count = [], 0
-        for factor, size in zip(factors.tolist(), largest[factors].tolist(), strict=True):
-            places = builder.places_of(factor) if size > _LEAST_TOTAL else np.empty(0)
+        total = np.array(values["total_order"], order="C")
+        leading, largest = np.empty(_MOST_INPUTS + 1, np.intp), np.empty(_MOST_INPUTS + 1)
+        found = _clip_and_rank(total, leading, largest)
+        rows: list[tuple[int, int, int]] = []
+        count = 0
+        for factor, size in zip(leading[:found].tolist(), largest.tolist(), strict=False):
+            places = builder.places_of(factor)
             for place in places[: _MOST_INPUTS - len(rows)].tolist():
                 rows.append((factor, len(places), place))
                 count += size / len(places) > _LEAST_PARTNER
         directions = plan.source(1 << self._bits).directions
         if plan.options.design._successive or not rows or len(directions) < len(plan.inputs):
             return {}
-        first = values["first_order"] if "first_order" in values else total / total.sum(axis=1, keepdims=True)
+        first = values.get("first_order")
+        if first is None:
+            with np.errstate(all="ignore"):
+                first = total / total.sum(axis=1, keepdims=True)
         inputs, room, squares = np.array(rows), np.empty((TRIPLE + 2, len(rows))), np.zeros((2, *total.shape))
         for arm in arms:
             dimensions = [place + builder.width * matrix for matrix in arm for _, _, place in rows]
             ties = find_ties(directions.take(dimensions, axis=0), self._bits, min(count, _MOST_PARTNERS))
             _add_squares(*ties, total, np.ascontiguousarray(first), inputs, room, squares)
-        squares *= (self._tied / len(arms)) ** 2
+        if (scale := self._tied / len(arms)) != 1:
+            squares *= scale**2
         if "first_order" in values and plan.options.estimator != "spectral":
             return {"total_order": squares[0], "first_order": squares[1]}
         return {"total_order": squares[0]}
