@@ -15,8 +15,8 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._jit.kernel import helper, kernel
 
+PAIR, TRIPLE = 4, 5  # kinds of `Ties`
 _DIGITS = 7
-PAIR, TRIPLE = 4, 5
 _CROSSED = 4  # among how many leading inputs a tie across A and B is looked for
 _ALONE = 0.3  # the weight of a step's terms that lie in only one of its two ends
 # For sets of no input up to three: among how many leading inputs, and with how many sums of each.
