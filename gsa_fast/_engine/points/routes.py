@@ -38,6 +38,10 @@ class RouteBuilder:
         """Return the places of a factor's inputs."""
         return self._members[self._ends[factor] - self._sizes[factor] : self._ends[factor]]
 
+    def all_places(self) -> tuple[Array, Array]:
+        """Return the places of all inputs, factor by factor, and where each factor's end."""
+        return self._members, self._ends
+
     def _add(self, counts: Array, places: Array, rows: Array) -> Array:
         self._steps.append((counts, places, rows))
         self.n_runs += len(counts)

@@ -59,7 +59,7 @@ def _add_squares(
 ) -> None:
     """Add to ``out[total or first order, output, factor]`` the squared errors that ties cause.
 
-    A row of `inputs` holds an input's factor and that factor's size. A group's inputs matter alike.
+    A column of `inputs` holds an input's factor and that factor's size. A group's inputs matter alike.
     """
     own, tied = room[0], room[1:]
     for output in range(len(total)):
@@ -70,11 +70,11 @@ def _add_squares(
         # Orders above the second, over what a product of like terms has of them.
         higher = min(max(2 * (whole - 1 - rest) / rest**2, 0.0), 1.0) if rest > _CLEAR_REST else 1.0
         for i in range(len(own)):
-            own[i] = total[output, inputs[i, 0]] / inputs[i, 1]
+            own[i] = total[output, inputs[0, i]] / inputs[1, i]
         _add_up(sets, shares, own, tied)
         for i in range(len(own)):
             if own[i] > 0:
-                factor = inputs[i, 0]
+                factor = inputs[0, i]
                 share = 1 - first[output, factor] / total[output, factor]
                 share = min(max(share, _INTERACTING[0]), _INTERACTING[1])
                 strength = share / (whole - own[i])
@@ -84,7 +84,7 @@ def _add_squares(
                 out[1, output, factor] += own[i] * alone * crossed
 
 
-@kernel
+@helper
 def _clip_and_rank(total: Array, leading: Array, largest: Array) -> int:
     """Clip ``total[output, factor]`` to [0, 1]. List the factors with the largest, and return how many."""
     found = 0
@@ -101,6 +101,20 @@ def _clip_and_rank(total: Array, leading: Array, largest: Array) -> int:
             leading[at], largest[at] = factor, most
             found = min(found + 1, _MOST_INPUTS)
     return found
+
+
+@kernel
+def _choose(total: Array, places: Array, ends: Array, room: Array, inputs: Array) -> tuple[int, int]:
+    """Write each leading input's factor, that factor's size and its place. Count them, and the partners."""
+    k = count = 0
+    for rank in range(_clip_and_rank(total, room[0], room[1])):
+        factor = int(room[0, rank])
+        start = ends[factor - 1] if factor else 0
+        size = ends[factor] - start
+        for member in range(min(size, _MOST_INPUTS - k)):
+            inputs[0, k], inputs[1, k], inputs[2, k] = factor, size, places[start + member]
+            k, count = k + 1, count + int(room[1, rank] / size > _LEAST_PARTNER)
+    return k, count
 
 
 @kernel
@@ -138,25 +152,20 @@ class TiedEstimates(Estimates):
         if self._bits not in _BITS or plan.options.sampler == "random" or len(arms) not in (1, 2):
             return {}
         total = np.array(values["total_order"], order="C")
-        leading, largest = np.empty(_MOST_INPUTS + 1, np.intp), np.empty(_MOST_INPUTS + 1)
-        found = _clip_and_rank(total, leading, largest)
-        rows: list[tuple[int, int, int]] = []
-        count = 0
-        for factor, size in zip(leading[:found].tolist(), largest.tolist(), strict=False):
-            places = builder.places_of(factor)
-            for place in places[: _MOST_INPUTS - len(rows)].tolist():
-                rows.append((factor, len(places), place))
-                count += size / len(places) > _LEAST_PARTNER
+        inputs, room = np.empty((3, _MOST_INPUTS), np.intp), np.empty((2, _MOST_INPUTS + 1))
+        k, count = _choose(total, *builder.all_places(), room, inputs)
         directions = plan.source(1 << self._bits).directions
-        if plan.options.design._successive or not rows or len(directions) < len(plan.inputs):
+        if plan.options.design._successive or not k or len(directions) < len(plan.inputs):
             return {}
         first = values.get("first_order")
         if first is None:
             with np.errstate(all="ignore"):
                 first = total / total.sum(axis=1, keepdims=True)
-        inputs, room, squares = np.array(rows), np.empty((TRIPLE + 2, len(rows))), np.zeros((2, *total.shape))
+        room, squares = np.empty((TRIPLE + 2, k)), np.zeros((2, *total.shape))
         for arm in arms:
-            dimensions = [place + builder.width * matrix for matrix in arm for _, _, place in rows]
+            dimensions = [
+                place + builder.width * matrix for matrix in arm for place in inputs[2, :k].tolist()
+            ]
             ties = find_ties(directions.take(dimensions, axis=0), self._bits, min(count, _MOST_PARTNERS))
             _add_squares(*ties, total, np.ascontiguousarray(first), inputs, room, squares)
         if (scale := self._tied / len(arms)) != 1:
