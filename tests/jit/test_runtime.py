@@ -12,6 +12,7 @@ import gsa_fast
 pytestmark = pytest.mark.compiled
 
 LAYER = """
+import threading, time
 import multiprocessing, os, signal, threading, time
 from concurrent.futures import ThreadPoolExecutor
 import numba, numpy as np
@@ -65,13 +66,17 @@ except ValueError as error:
 assert numba.threading_layer() == os.environ["NUMBA_THREADING_LAYER"]
 assert multiprocessing.get_start_method(allow_none=True) is None
 assert numba.get_num_threads() == 2
-with ThreadPoolExecutor(4) as pool:
+tasks = []
+with ThreadPoolExecutor(4, initializer=lambda: tasks.append(threading.get_native_id())) as pool:
     assert all(found == expected for found in pool.map(lambda _: study(), range(40)))
     assert all(pool.map(raises, range(4)))
     assert all(found == expected for found in pool.map(study, [calls_threaded, model] * 3))
 if numba.threading_layer() == "workqueue":
     for hidden in numba.njit(lambda x: registered(x)), numba.njit(lambda x: Solver().solve(x)):
         assert study(hidden) == expected
+# A joined thread can outlive the join, and TBB cannot shut down for a fork until it has gone.
+while any(os.path.exists(f"/proc/self/task/{task}") for task in tasks):
+    time.sleep(0.01)
 if hasattr(os, "fork"):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(study).get(100) == expected

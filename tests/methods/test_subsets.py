@@ -311,3 +311,13 @@ def test_bad_arguments_are_refused_before_any_run(function, arguments, error, me
 def test_too_many_terms_are_refused_at_once():
     with pytest.raises(ValueError, match=r"Order 2 of 1,000 factors .* Lower max_order"):
         gsa.effective_dimension(lambda x: pytest.fail("ran"), gsa.Problem.unit(1000), 16, max_order=5)
+
+
+def test_a_set_of_names_is_stored_in_one_order(tmp_path):
+    problem, options = gsa.Problem.unit(8), {"vectorized": True, "rng": 0, "checkpoint": tmp_path / "c"}
+    names = list(problem.names[:7])
+    first, again = (
+        gsa.fixing_error(lambda x: x.sum(axis=1), problem, 64, fixed, **options)
+        for fixed in (set(names), names)
+    )
+    assert first.to_dict() == again.to_dict()

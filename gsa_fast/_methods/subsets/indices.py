@@ -156,8 +156,7 @@ def _checked_subsets(problem: Problem, subsets: Any) -> dict[str, dict[str, froz
     labelled = subsets.items() if isinstance(subsets, Mapping) else ((None, subset) for subset in subsets)
     checked = {}
     for position, (label, subset) in enumerate(labelled):
-        ordered = sorted(subset, key=str) if isinstance(subset, set | frozenset) else subset
-        members = members_of(problem, ordered, f"Subset {position if label is None else label!r}")
+        members = members_of(problem, subset, f"Subset {position if label is None else label!r}")
         name = "+".join(members) if label is None else str(label)
         checked[f"{name} ({position})" if name in checked else name] = members
     if not checked:

@@ -42,7 +42,7 @@ def members_of(problem: Problem, names: Any, what: str) -> dict[str, frozenset[i
         raise TypeError(f"{what} must be a list of names, such as [{problem.names[0]!r}], not {names!r:.60}.")
     members: dict[str, frozenset[int]] = {}
     owners: dict[str, str] = {}
-    for name in names:
+    for name in sorted(names, key=str) if isinstance(names, set | frozenset) else names:
         if not isinstance(name, str):
             raise TypeError(f"{what} must hold names, such as {problem.names[0]!r}, not {name!r:.60}.")
         if name not in structure(problem).groups and name not in structure(problem).column_of:

@@ -26,7 +26,7 @@ def unmet_values(problem: Problem, points: Points) -> list[str]:
     own, unmet = structure(problem), []
     for j, column in enumerate(np.flatnonzero(own.varies)):
         marginal, name = own.marginals[column], own.names[column]
-        if marginal.family == "choice" and len(marginal.parameters) // 2 <= points.n // 4:
+        if marginal.family == "choice":
             law = points.space.law(j)
             absent = np.setdiff1d(np.arange(len(law.nodes)), np.rint(points.places(j)))
             unmet += [f"{name!r} = {listing(f'{value:g}' for value in law.nodes[absent])}"] * bool(

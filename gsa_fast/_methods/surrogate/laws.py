@@ -168,7 +168,13 @@ def _shape_of(name: str, marginal: Marginal) -> Shape:
     if len(levels := transform.tables.levels):
         return Shape(transform.tables.values, np.diff(levels, prepend=0), discrete=True)
     scores = np.linspace(-_REACH, _REACH, _NODES)
-    transform.apply(nodes := special.ndtr(scores)[None], _NODES)
+    try:
+        transform.apply(nodes := special.ndtr(scores)[None], _NODES)
+    except RuntimeError as error:
+        raise ValueError(
+            f"SciPy cannot find the far quantiles of {name!r}, which a surrogate needs. "
+            "Truncate its tail, as with a Choice of its values, or use sobol."
+        ) from error
     return Shape(nodes[0], np.exp(-(scores**2) / 2), discrete=len(np.unique(nodes)) < _NODES // 16)
 
 

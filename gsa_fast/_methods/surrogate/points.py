@@ -36,6 +36,13 @@ def problem_space(problem: Problem) -> Space:
     return Space(owners[columns], partial(_stated, problem, columns))
 
 
+def check_families(problem: Problem) -> None:
+    """Make the law of one input of each family, so that a family without one is refused before any run."""
+    own = structure(problem)
+    for j in {own.marginals[j].family: j for j in np.flatnonzero(own.varies).tolist()}.values():
+        stated_law(own.names[j], own.marginals[j])
+
+
 def _taken(column: Callable[[int], Array], rows: Array, j: int) -> Array:
     return column(j)[rows]
 

@@ -12,6 +12,7 @@ from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._methods.surrogate.blend import TOTAL
 from gsa_fast._methods.surrogate.cautions import unmet_values, wild_tails
 from gsa_fast._methods.surrogate.inputs import problem_inputs
+from gsa_fast._methods.surrogate.points import check_families
 from gsa_fast._methods.surrogate.result import SurrogateResult
 from gsa_fast._methods.surrogate.runs import Runs
 from gsa_fast._methods.surrogate.sampling import MOST_JOINT
@@ -55,6 +56,7 @@ class SurrogateStudy(GrowingStudy):
                 f"{width:,} inputs vary, and a surrogate takes at most {MOST_INPUTS:,}. Use screen first."
             )
         tol = None if tol is None else checks.between("tol", tol, 0)
+        check_families(problem)
         super().__init__(
             problem, {"budget": self._checked_budget(budget), "tol": tol, "on_failure": on_failure}, rng
         )

@@ -275,7 +275,11 @@ def test_noise_in_a_few_runs_is_not_measured_as_an_effect():
 
 @pytest.mark.parametrize(
     ("rare", "message"),
-    [(stats.bernoulli(0.002), "'a' other than 0"), (gsa.Choice([0, 1, 2], [6, 4, 0.01]), "'a' = 2")],
+    [
+        (stats.bernoulli(0.002), "'a' other than 0"),
+        (gsa.Choice([0, 1, 2], [6, 4, 0.01]), "'a' = 2"),
+        (gsa.Choice(range(20), [1] * 19 + [0.02]), "'a' = 19"),
+    ],
 )
 def test_a_value_that_no_run_has_met(rare, message):
     problem = gsa.Problem({"a": rare, "b": (0, 1)})
@@ -310,3 +314,8 @@ def test_a_main_effect_that_is_too_fine_to_fit_lies_in_its_interval():
 def test_too_many_outputs():
     with pytest.raises(ValueError, match="65,537 outputs"):
         run(lambda x: np.repeat(x, 2**16 + 1, axis=1), 1, 20)
+
+
+def test_a_tail_that_scipy_cannot_reach_is_refused_before_any_run():
+    with pytest.raises(ValueError, match="far quantiles of 'a'"):
+        run(lambda x: 1 / 0, gsa.Problem({"a": stats.zipf(4), "b": (0, 1)}), 32)
