@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._base.ranks import unit_ranks
 from gsa_fast._cli.console import Console
-from gsa_fast._methods.sobol.layout_checks import unit_ranks
 
 MOST_VALUES = 2**20  # of the points that are looked at
 _MOST_FILES = 2**18

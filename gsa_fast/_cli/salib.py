@@ -7,11 +7,11 @@ import numpy as np
 
 import gsa_fast as gsa
 from gsa_fast._base.checks import Array
+from gsa_fast._base.ranks import unit_ranks
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import given
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
-from gsa_fast._methods.sobol.layout_checks import unit_ranks
 from gsa_fast._problem.problem import structure
 
 _WORDING = {

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._base.ranks import unit_ranks
 
 TO_GIVEN_DATA = (
     "For runs that are not from a Sobol' design, such as random rows, use gsa_fast.given_data(x, y)."
@@ -30,11 +31,6 @@ class _Evidence(NamedTuple):
 
 def _z(terms: Array, least: float = 0.1) -> Array:
     return terms.mean(axis=0) * math.sqrt(len(terms)) / (terms.std(axis=0) + least)
-
-
-def unit_ranks(values: Array) -> Array:
-    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(counts) - counts / 2)[position] / len(values)
 
 
 def _is_shifted(a: Array, ab: Array) -> bool:

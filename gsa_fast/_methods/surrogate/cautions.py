@@ -6,6 +6,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
+from gsa_fast._base.ranks import unit_ranks
 from gsa_fast._methods.given_data.cautions import columns_message
 from gsa_fast._methods.given_data.independence import Dependence, dependent_columns
 from gsa_fast._methods.given_data.table import Table
@@ -125,9 +126,7 @@ def misfits(points: Points, names: list[str], leading: Array) -> list[str]:
                 f"Column {name!r} holds {value:.6g}, which its distribution in the problem never gives."
             )
         # Kolmogorov's distance. Both sides put a tie at the middle of its step.
-        own = (np.searchsorted(values, values, "left") + np.searchsorted(values, values, "right")) / (
-            2 * points.n
-        )
+        own = unit_ranks(values)
         stated = np.interp(values, nodes, law.shape.ranks)
         few = not law.shape.discrete and len(np.unique(values)) < min(8, points.n // 4)
         odd += [repr(name)] if few or abs(own - stated).max() > bar else []
