@@ -15,6 +15,7 @@ OPTIONS = {
 }
 STORED = {"rbd": "rbd-fast"}  # where the name in a study file is another
 BUDGETED = ("adaptive", "surrogate")  # for these, -n is the budget
+OPEN_ENDED = ("sobol", "morris", "shapley")  # for these, -n is a number of blocks, which can grow
 VIEWS = ("history", "aggregate")
 # Stated here so that --help needs no Numba. A test compares them with the library's own.
 ESTIMATORS = (

@@ -91,7 +91,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
 def _new_study(args: argparse.Namespace, problem: Any) -> Any:
     if args.pending:
         raise FileNotFoundError(f"There is no study {args.study}.")
-    if args.n is None and args.method in (None, "sobol", "rbd-fast"):
+    if args.n is None and args.method not in (*methods.BUDGETED, "screen"):
         raise UsageError(_EITHER)
     if problem is None:
         raise UsageError(f"There is no study {args.study} yet. To start one, give -p problem.toml.")
@@ -99,8 +99,8 @@ def _new_study(args: argparse.Namespace, problem: Any) -> Any:
         raise ValueError("An input is named 'id', which is the name of the column of run ids. Rename it.")
     method = args.method or "sobol"
     options = methods.options_for(method, args)
-    if method == "sobol":
-        refuse(args, ["tol"], "to points for --method sobol")
+    if method in methods.OPEN_ENDED:
+        refuse(args, ["tol"], f"to points for --method {method}")
     else:
         options |= methods.size_of(method, args)
     return getattr(gsa, _CLASSES[method])(problem, rng=args.seed, **options)
