@@ -44,7 +44,8 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.surrogate.result import SurrogateResult as SurrogateResult
     from gsa_fast._methods.surrogate.study import SurrogateStudy as SurrogateStudy
     from gsa_fast._methods.surrogate.study import surrogate_indices as surrogate_indices
-    from gsa_fast._problem.marginals import Choice as Choice
+    from gsa_fast._problem.choice import Choice as Choice
+    from gsa_fast._problem.choice import RandomSeed as RandomSeed
     from gsa_fast._problem.problem import Problem as Problem
 
 __version__ = "0.1.0"
@@ -53,7 +54,7 @@ _HOMES = {
     "AdaptiveResult": "_methods.adaptive",
     "AdaptiveStudy": "_methods.adaptive",
     "CModel": "_engine.models.foreign",
-    "Choice": "_problem.marginals",
+    "Choice": "_problem.choice",
     "Command": "_engine.models.command",
     "ConvergenceResult": "_methods.convergence",
     "CusunoroResult": "_methods.given_data",
@@ -63,6 +64,7 @@ _HOMES = {
     "GivenDataResult": "_methods.given_data",
     "GsaWarning": "_base.errors",
     "Problem": "_problem.problem",
+    "RandomSeed": "_problem.choice",
     "RbdResult": "_methods.rbd.result",
     "RbdStudy": "_methods.rbd.study",
     "ScreeningResult": "_methods.screening",

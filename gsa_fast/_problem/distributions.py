@@ -7,10 +7,12 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from gsa_fast._base.errors import suggestion
-from gsa_fast._problem.marginals import Choice, Marginal, _scipy_family, marginal
+from gsa_fast._problem.choice import Choice, RandomSeed
+from gsa_fast._problem.marginals import Marginal, _scipy_family, marginal
 from gsa_fast._tables.cells import is_numeral
 
 _SCIPY = "scipy.stats."
@@ -37,21 +39,25 @@ def _uniform(low: float, high: float) -> tuple[float, float]:
     return low, high
 
 
-def _fixed(value: float) -> float:
-    return value
+def _fixed(value: Any) -> Choice:
+    return Choice([value])
 
 
-def _choice(values: list[float], weights: list[float] | None = None) -> Choice:
+def _choice(values: list[Any], weights: list[float] | None = None) -> Choice:
     return Choice(values, weights)
 
 
-def _integer(low: float, high: float) -> Marginal | float:
+def _labelled(labels: list[str], weights: list[float] | None = None) -> Choice:
+    return Choice(labels, weights)
+
+
+def _integer(low: float, high: float) -> Marginal | int:
     if not (low.is_integer() and high.is_integer()):
         raise ValueError(f"low and high must be whole numbers, not {low:g} and {high:g}.")
     if low == high:
-        return low
+        return int(low)
     _ordered(low, high)
-    return _scipy("randint", low, high + 1, 0)
+    return replace(_scipy("randint", low, high + 1, 0), kind=int if max(-low, high) < 2**53 else float)
 
 
 def _loguniform(low: float, high: float) -> Marginal:
@@ -118,7 +124,7 @@ def _beta(alpha: float, beta: float, low: float = 0.0, high: float = 1.0) -> Mar
 _FAMILIES: dict[str, tuple[Callable[..., Any], ...]] = {
     "uniform": (_uniform,),
     "fixed": (_fixed,),
-    "choice": (_choice,),
+    "choice": (_choice, _labelled),
     "integer": (_integer,),
     "loguniform": (_loguniform,),
     "triangular": (_triangular, _triangular_by_fraction),
@@ -128,11 +134,13 @@ _FAMILIES: dict[str, tuple[Callable[..., Any], ...]] = {
     "weibull": (_weibull,),
     "gamma": (_gamma,),
     "beta": (_beta,),
+    "random_seed": (RandomSeed,),
 }
 _SIGNATURES = {form: inspect.signature(form).parameters for forms in _FAMILIES.values() for form in forms}
 _SPELLINGS = {family.replace("_", ""): family for family in _FAMILIES} | {
     "unif": "uniform",
     "constant": "fixed",
+    "seed": "random_seed",
     "logunif": "loguniform",
     "triang": "triangular",
     "norm": "normal",
@@ -140,8 +148,9 @@ _SPELLINGS = {family.replace("_", ""): family for family in _FAMILIES} | {
     "truncnorm": "truncated_normal",
     "lognorm": "lognormal",
 }
-_IMPLIED = {"value": "fixed", "values": "choice"}
-PARAMETERS = tuple(dict.fromkeys(key for signature in _SIGNATURES.values() for key in signature))
+_IMPLIED = {"value": "fixed", "values": "choice", "labels": "choice"}
+# These are the columns of a table too, where "labels" is the user's own.
+PARAMETERS = tuple(dict.fromkeys(key for keys in _SIGNATURES.values() for key in keys if key != "labels"))
 LISTS = ("values", "weights")
 
 
@@ -152,7 +161,7 @@ def family_named(word: str) -> str | None:
 
 def switch_advice(value: Any) -> str:
     """Return the advice for a truth value in a number's place, and nothing for any other value."""
-    advice = " For a switch, use Choice([0, 1]), or in a file give 0 and 1 as 'values'."
+    advice = " For a switch, use Choice([False, True]), or in a file give false and true as 'values'."
     return advice * (str(value).lower() in ("true", "false"))
 
 
@@ -170,10 +179,36 @@ def number(what: str, value: Any, finite: bool = True) -> float:
     return result
 
 
+def _options(what: str, values: list[Any]) -> list[Any]:
+    """Check values that keep their types. A number in quotes is likelier a slip than a label."""
+    if all(isinstance(value, bool) for value in values):
+        return values
+    if all(isinstance(value, str) for value in values) and not all(map(is_numeral, values)):
+        return values
+    for value in values:
+        if isinstance(value, str):
+            fix = (
+                "Write numbers without quotes, or" if is_numeral(value) else "Do not mix them with labels, or"
+            )
+            raise ValueError(
+                f"{what} must be a number, not {value!r:.60}. {fix} give all as text under 'labels'."
+            )
+        number(what, value)
+    return values
+
+
 def _numbers(parameters: Mapping[str, Any], family: str) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for key, value in parameters.items():
-        if key not in LISTS:
+        if key == "value":
+            checked[key] = _options(key, [value])[0]
+        elif key == "values" and isinstance(value, list):
+            checked[key] = _options(f"each of {key}", value)
+        elif key == "labels":
+            if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
+                raise ValueError(f"labels must be a list of texts in quotes, not {value!r:.60}.")
+            checked[key] = value
+        elif key not in LISTS:
             unbounded = "trunc" in family and key in ("low", "high", "a", "b")
             checked[key] = number(key, value, finite=not unbounded)
         elif isinstance(value, list):

@@ -5,53 +5,23 @@ import enum
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, real_array
+from gsa_fast._base.errors import listing, suggestion
+from gsa_fast._problem.choice import Choice, RandomSeed, type_of
 from gsa_fast._tables.cells import is_numeral
 
 # The quantiles by which a study file recognises a distribution that it cannot name.
 _PROBES = np.array([1e-4, *np.linspace(0.0131, 0.9871, 29), 1 - 1e-4])
 _SETTINGS = ("a", "b", "xtol", "inc", "shapes")  # of a SciPy family, from its constructor
+_TYPES = {kind.__name__: kind for kind in (float, int, bool, str)}
+_SEEDS = "scipy.stats.randint", (1.0, 2.0**31 - 1, 0.0)  # old generators take neither 0 nor more bits
 _FORMS = "a (low, high) pair, a number, a Choice or a distribution with .ppf or .icdf"
-
-
-@dataclass(frozen=True, init=False)
-class Choice:
-    """An input that takes one of several numbers.
-
-    Parameters
-    ----------
-    values : sequence of float
-        The numbers that the model may receive. For labels, pass their positions.
-    weights : sequence of float, optional
-        Relative probabilities. The default is equal ones.
-    """
-
-    __module__ = "gsa_fast"
-    values: tuple[float, ...]
-    weights: tuple[float, ...] | None
-
-    def __init__(self, values: Sequence[float], weights: Sequence[float] | None = None) -> None:
-        try:
-            options = real_array("Choice values", values)
-        except TypeError as error:
-            listed = isinstance(values, Sequence | np.ndarray)
-            fix = "For labels, use Choice(range(len(labels)))." if listed else "Give them as a list."
-            raise TypeError(f"{error} {fix}") from None
-        if options.ndim != 1 or not options.size or not np.isfinite(options).all():
-            raise ValueError(f"Choice values must be a list of one or more finite numbers, not {values!r}.")
-        shares = None if weights is None else real_array("Choice weights", weights)
-        if shares is not None and shares.shape != options.shape:
-            raise ValueError(f"Choice has {options.size} values but {shares.size} weights.")
-        if shares is not None and not ((shares >= 0).all() and 0 < shares.sum() < math.inf):
-            raise ValueError(f"Choice weights must be finite, not negative and not all zero: {weights!r}.")
-        object.__setattr__(self, "values", tuple(options.tolist()))
-        object.__setattr__(self, "weights", None if shares is None else tuple(shares.tolist()))
 
 
 @dataclass(frozen=True)
@@ -67,11 +37,48 @@ class Marginal:
     ``scipy.stats.<name>``  the shape parameters, loc and scale
     ``custom``              the quantiles at fixed probabilities
     ======================  ===========================================
+
+    The engine's values are floats. `kind` is the type that a model gets by name, and for `str` the float is a
+    position among the `labels`.
     """
 
     family: str
     parameters: tuple[float, ...]
     quantile: Callable[[Array], Any] | None = field(default=None, compare=False, repr=False)
+    kind: type = field(default=float, compare=False)  # older study files have none
+    labels: tuple[str, ...] = ()
+
+    @property
+    def is_seed(self) -> bool:
+        return (self.family, self.parameters) == _SEEDS
+
+    def typed(self, value: float) -> Any:
+        """Return one of the engine's values with the input's own type."""
+        return self.labels[int(value)] if self.labels else self.kind(value)
+
+    def typed_column(self, values: Array) -> Array:
+        """Do as `typed` does, for an array. Floats are not copied."""
+        if self.labels:
+            return np.array(self.labels)[values.astype(np.intp)]
+        return values.astype(np.int64 if self.kind is int else self.kind, copy=False)
+
+    def fixed_at(self, name: str, value: Any) -> "Marginal":
+        """Return this input fixed at a value. It keeps its type where the value allows that."""
+        if self.labels:
+            if value not in (*self.labels, *range(len(self.labels))):
+                hint = suggestion(value, self.labels) or f" It has {listing(map(repr, self.labels))}."
+                raise ValueError(f"Input {name!r} has no label {value!r:.60}.{hint}")
+            value = self.labels.index(value) if isinstance(value, str) else value
+        elif isinstance(value, str) or marginal(name, value).family != "fixed":
+            raise TypeError(f"Input {name!r} must be fixed at a number, not {value!r}.")
+        number = marginal(name, value).parameters[0]
+        kind = self.kind if self.labels or self.kind(number) == number else float
+        return Marginal("fixed", (number,), None, kind, self.labels)
+
+    def describe(self) -> list[Any]:
+        """Return the arguments of `stored_marginal`. Numbers are text, as one may be infinite."""
+        typed = [] if self.kind is float else [self.kind.__name__, list(self.labels)]
+        return [self.family, list(map(repr, self.parameters)), *typed]
 
     def matches(self, other: "Marginal") -> bool:
         """Compare, allowing a custom quantile function the rounding of another library version."""
@@ -142,8 +149,19 @@ def _uniform(name: str, low: float, high: float) -> Marginal:
 
 def _choice(choice: Choice) -> Marginal:
     weights = choice.weights or (1.0,) * len(choice.values)
-    values, weights = zip(*((v, w) for v, w in zip(choice.values, weights, strict=True) if w), strict=True)
-    return Marginal("fixed", values[:1]) if len(set(values)) == 1 else Marginal("choice", values + weights)
+    kind = type(choice.values[0])
+    labels, numbers = (choice.values, range(len(weights))) if kind is str else ((), choice.values)
+    values, weights = zip(*((float(v), w) for v, w in zip(numbers, weights, strict=True) if w), strict=True)
+    family, parameters = ("fixed", values[:1]) if len(set(values)) == 1 else ("choice", values + weights)
+    return Marginal(family, parameters, None, kind, labels)
+
+
+def _counts(spec: Any, found: Marginal) -> bool:
+    """Whether a distribution is one of SciPy's discrete ones, on whole numbers."""
+    kinds = {kind.__name__ for kind in type(getattr(spec, "dist", spec)).__mro__}
+    stated = found.parameters if found.family == "custom" else found.parameters[-1:]  # which is its shift
+    discrete = bool(kinds & {"rv_discrete", "DiscreteDistribution"}) and not hasattr(spec, "xk")
+    return discrete and all(value.is_integer() for value in stated)
 
 
 def _is_altered(spec: Any, known: Any) -> bool:
@@ -224,7 +242,7 @@ def _check_no_options(name: str, spec: Any) -> None:
     elif any(
         isinstance(item, enum.Enum) or (isinstance(item, str) and not is_numeral(item)) for item in items
     ):
-        fix = "Choice(range(len(labels))), and look the label up in the model"
+        fix = f"Choice({[getattr(item, 'name', item) for item in spec]!r:.60})"
     else:
         return
     raise TypeError(
@@ -238,12 +256,15 @@ def marginal(name: str, spec: Any) -> Marginal:
         return spec
     if isinstance(spec, Choice):
         return _choice(spec)
-    if isinstance(spec, numbers.Real):
+    if isinstance(spec, RandomSeed):
+        return Marginal(*_SEEDS, kind=int)
+    if isinstance(spec, numbers.Real | np.bool_):
         if not math.isfinite(spec):
             raise ValueError(f"Input {name!r}: a fixed value must be finite, not {spec}.")
-        return Marginal("fixed", (float(spec),))
+        return Marginal("fixed", (float(spec),), kind=type_of([spec]))
     if hasattr(spec, "ppf") or hasattr(spec, "icdf"):
-        return _distribution(name, spec)
+        found = _distribution(name, spec)
+        return replace(found, kind=int) if _counts(spec, found) else found
     if isinstance(spec, Sequence | np.ndarray) and not isinstance(spec, str | bytes):
         _check_no_options(name, spec)
         bounds = real_array(f"The bounds of input {name!r}", spec)
@@ -253,14 +274,29 @@ def marginal(name: str, spec: Any) -> Marginal:
             )
         return _uniform(name, *bounds.tolist())
     hint = " Named parameters belong in a problem file." if isinstance(spec, Mapping) else ""
+    if spec is RandomSeed:
+        hint = " Call it: RandomSeed()."
+    elif isinstance(spec, str) and not is_numeral(spec):
+        hint = f" For a fixed label, use Choice([{spec!r:.60}])."
     raise TypeError(f"Input {name!r} must be {_FORMS}, not {spec!r:.60}.{hint}")
 
 
-def stored_marginal(family: str, parameters: Sequence[float]) -> Marginal:
+def stored_marginal(
+    family: str, parameters: Sequence[float], kind: str = "float", labels: Sequence[str] = ()
+) -> Marginal:
     """Rebuild a distribution from a study file, which may name nothing but a distribution."""
     counts = {"fixed": 1, "uniform": 2, "choice": len(parameters) // 2 * 2, "custom": len(_PROBES)}
     if family.startswith("scipy.stats.") and (known := _scipy_family(family)):
         counts[family] = known.numargs + 1 + hasattr(known, "pdf")
     if not parameters or counts.get(family) != len(parameters):
         raise ValueError(f"unknown distribution {family!r} with {len(parameters)} parameters")
-    return Marginal(family, tuple(map(float, parameters)))
+    found = Marginal(family, tuple(map(float, parameters)), None, _TYPES[kind], tuple(map(str, labels)))
+    if labels or kind == "str":
+        positions = found.parameters[: (len(parameters) + 1) // 2]
+        if (
+            kind != "str"
+            or family not in ("fixed", "choice")
+            or not set(positions) <= set(range(len(labels)))
+        ):
+            raise ValueError("an input's labels do not fit its distribution")
+    return found

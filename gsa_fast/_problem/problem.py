@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gsa_fast._base.checks import Array, Seed, integer
+from gsa_fast._base.checks import Array, Seed, integer, real_array
 from gsa_fast._base.errors import listing, suggestion
 from gsa_fast._problem.marginals import Marginal, marginal, stored_marginal
 from gsa_fast._problem.structure import Structure
@@ -21,11 +21,14 @@ class Problem:
     ----------
     inputs : mapping
         From each name, in the order of the model's columns, to one of: a ``(low, high)`` pair for a uniform
-        input; anything with ``.ppf`` or ``.icdf``, such as a SciPy distribution; a `Choice`; or a number. A
-        number, like equal bounds, is a fixed input: its indices are exactly 0 and it costs no runs.
+        input; anything with ``.ppf`` or ``.icdf``, such as a SciPy distribution; a `Choice`; a `RandomSeed`;
+        or a number. A number, like equal bounds, is a fixed input: its indices are exactly 0 and it costs no
+        runs.
     groups : mapping, optional
         From a group's name to the names of its inputs. A group gets one index. The other inputs are factors
         of their own, and factors come in order of first appearance.
+    outputs : sequence of str, optional
+        Names for the outputs of a model that returns a plain array or tuple.
 
     Examples
     --------
@@ -34,8 +37,15 @@ class Problem:
     """
 
     __module__ = "gsa_fast"
+    _outputs: tuple[str, ...] | None = None
 
-    def __init__(self, inputs: Mapping[str, Any], groups: Mapping[str, Iterable[str]] | None = None) -> None:
+    def __init__(
+        self,
+        inputs: Mapping[str, Any],
+        groups: Mapping[str, Iterable[str]] | None = None,
+        *,
+        outputs: Iterable[str] | None = None,
+    ) -> None:
         if not isinstance(inputs, Mapping):
             raise TypeError(
                 f"inputs must map names to distributions, as in {{'x': (0, 1)}}, not {inputs!r:.60}."
@@ -47,6 +57,7 @@ class Problem:
         self._names = tuple(_checked_name("An input", name) for name in inputs)
         self._marginals = tuple(marginal(name, spec) for name, spec in inputs.items())
         self._groups = _checked_groups(self._names, {} if groups is None else groups)
+        self._outputs = None if outputs is None else _checked_outputs(outputs)
         owner = {member: group for group, members in self._groups.items() for member in members}
         columns: dict[str, list[int]] = {}
         for column, name in enumerate(self._names):
@@ -78,9 +89,9 @@ class Problem:
     @classmethod
     def from_salib(cls, mapping: Mapping[str, Any]) -> "Problem":
         """Convert a SALib problem dict or ``ProblemSpec``, with SALib's meaning for each distribution."""
-        from gsa_fast._problem.salib import parse_salib
+        from gsa_fast._problem.salib import parse_salib, salib_outputs
 
-        return cls(*parse_salib(mapping))
+        return cls(*parse_salib(mapping), outputs=salib_outputs(mapping))
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], *, encoding: str | None = None) -> "Problem":
@@ -109,18 +120,42 @@ class Problem:
         # The engine builds on problems, so a problem knows its sampler by name.
         return import_module("gsa_fast._methods.surrogate.sampling").sample(self, n, method, rng)
 
-    def fix(self, values: Mapping[str, float]) -> "Problem":
-        """Return this problem with the named inputs fixed at the given values."""
+    def decode(self, x: Any) -> dict[str, Any]:
+        """Return the inputs of a point by name, each with its own type. For many points, each is a column.
+
+        Examples
+        --------
+        >>> from gsa_fast import Choice
+        >>> Problem({"load": (900, 1100), "wood": Choice(["oak", "ash"])}).decode([950, 1])
+        {'load': 950.0, 'wood': 'ash'}
+        """
+        x, k = real_array("x", x), len(self._names)
+        if x.ndim not in (1, 2) or x.shape[-1] != k:
+            raise ValueError(f"x must have the shape ({k},) or (points, {k}), not {x.shape}.")
+        for name, item, column in zip(self._names, self._marginals, np.atleast_2d(x).T, strict=True):
+            count = len(item.labels) or 2 * (item.kind is bool)
+            wrong = (
+                ~np.isin(column, range(count)) if count else (item.kind is int) & (column != column.round())
+            )
+            if wrong.any():
+                wanted = f"a position from 0 to {count - 1}" if count else "a whole number"
+                raise ValueError(f"Input {name!r} must be {wanted}, not {column[wrong][0]}.")
+        return self._structure.decode(x.copy())
+
+    def fix(self, values: Mapping[str, float | str]) -> "Problem":
+        """Return this problem with the named inputs fixed at the given values or labels."""
+        inputs = self._structure.inputs
         for name, value in values.items():
             if name not in self._structure.column_of:
                 raise ValueError(f"There is no input {name!r} to fix.{suggestion(name, self._names)}")
-            if marginal(name, value).family != "fixed":
-                raise TypeError(f"Input {name!r} must be fixed at a number, not {value!r}.")
-        return Problem(self._structure.inputs | dict(values), self._groups)
+            inputs[name] = inputs[name].fixed_at(name, value)
+        return Problem(inputs, self._groups, outputs=self._outputs)
 
     @cached_property
     def _structure(self) -> Structure:
-        return Structure(self._names, self._marginals, self._groups, self._factors, self._columns)
+        return Structure(
+            self._names, self._marginals, self._groups, self._factors, self._columns, self._outputs
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_structure"}
@@ -143,7 +178,8 @@ def structure(problem: Problem) -> Structure:
 
 def stored_problem(stored: Mapping[str, Any]) -> Problem:
     """Rebuild a problem from `Structure.describe`."""
-    return Problem({name: stored_marginal(*rest) for name, *rest in stored["inputs"]}, stored["groups"])
+    inputs = {name: stored_marginal(*rest) for name, *rest in stored["inputs"]}
+    return Problem(inputs, stored["groups"], outputs=stored.get("outputs"))
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -163,6 +199,15 @@ def _checked_name(what: str, name: Any) -> str:
     if not name.strip():
         raise ValueError(f"{what}'s name is empty.")
     return str(name)
+
+
+def _checked_outputs(outputs: Any) -> tuple[str, ...]:
+    if isinstance(outputs, str | Mapping) or not isinstance(outputs, Iterable):
+        raise TypeError(f"outputs must be a list of names, not {outputs!r:.60}.")
+    names = tuple(_checked_name("An output", name) for name in outputs)
+    if len(set(names)) < len(names):
+        raise ValueError(f"Each output needs a name of its own, unlike {listing(map(repr, names))}.")
+    return names
 
 
 def _checked_groups(names: tuple[str, ...], groups: Any) -> dict[str, tuple[str, ...]]:

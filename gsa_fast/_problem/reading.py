@@ -11,15 +11,15 @@ from typing import Any, TypeVar
 from gsa_fast._base.errors import suggestion, warn
 from gsa_fast._problem.distributions import named_marginal
 from gsa_fast._problem.marginals import Marginal
-from gsa_fast._problem.salib import Parsed, parse_salib
+from gsa_fast._problem.salib import Parsed, parse_salib, salib_outputs
 from gsa_fast._problem.sheets import key_of, problem_from_text, problem_from_workbook
-from gsa_fast._tables.cells import composed
+from gsa_fast._tables.cells import composed, is_numeral
 from gsa_fast._tables.codepages import guess_notes
 from gsa_fast._tables.text import Path, Source, chunks, opened
 
 VERSION = 1
 MOST_CHARACTERS = 2**24
-_KEYS = ("version", "inputs", "groups", "description")
+_KEYS = ("version", "inputs", "groups", "outputs", "simulator", "description")
 _REMARKS = ("description", "unit")
 _TOML = re.compile(r"""\[+[\w."' -]+\]+\s*(#.*)?$|[\w."'-]+\s*=""")
 _DEEP_KEY = re.compile(
@@ -43,6 +43,11 @@ def _input(name: str, entry: Any) -> Marginal:
                 f"Input {name!r} needs two bounds, not {entry!r:.60}. For a choice, give them as 'values'."
             )
         entry = dict(zip(("low", "high"), entry, strict=True))
+    elif isinstance(entry, str) and not is_numeral(entry):
+        raise ValueError(
+            f"Input {name!r} must be a number, two bounds or a distribution, not {entry!r:.60}. "
+            "For a fixed label, give it as 'value'."
+        )
     elif not isinstance(entry, Mapping):
         entry = {"value": entry}
     # SciPy's parameters keep their own names, in which letter case counts.
@@ -54,7 +59,7 @@ def _input(name: str, entry: Any) -> Marginal:
     return named_marginal(name, parameters.pop("distribution", None), parameters)
 
 
-def _from_document(document: Any) -> Parsed:
+def _sections(document: Any) -> dict[str, Any]:
     if not isinstance(document, Mapping):
         raise ValueError('A problem is a mapping, as in {"inputs": {"x": [0, 1]}}.')
     document = _unique([(key.strip().lower(), value) for key, value in document.items()])
@@ -63,8 +68,13 @@ def _from_document(document: Any) -> Parsed:
         newer = isinstance(version, int | float) and version > VERSION
         fix = "Upgrade gsa_fast to read it." if newer else f"Write the number {VERSION}, or leave it out."
         raise ValueError(f"The format version is {version!r:.20}, and this release reads {VERSION}. {fix}")
+    return document
+
+
+def _from_document(document: dict[str, Any]) -> tuple[Parsed, dict[str, Any]]:
+    """Return the inputs and groups, and the problem's keyword arguments."""
     if "inputs" not in document and document.keys() & {"names", "bounds", "num_vars"}:
-        return parse_salib(document)
+        return parse_salib(document), {"outputs": salib_outputs(document)}
     for key in document:
         if key not in _KEYS:
             hint = suggestion(key, _KEYS) or " Inputs belong under 'inputs'."
@@ -72,7 +82,11 @@ def _from_document(document: Any) -> Parsed:
     if not isinstance(document.get("inputs"), Mapping):
         raise ValueError("'inputs' must map each name to its distribution, as in x = [0, 1] under [inputs].")
     inputs = {name: _input(name, entry) for name, entry in document["inputs"].items()}
-    return inputs, document.get("groups", {})
+    if isinstance(document.get("outputs"), Mapping):
+        raise ValueError(
+            "'outputs' is a list of names. A simulator's patterns belong under [simulator.outputs]."
+        )
+    return (inputs, document.get("groups", {})), {"outputs": document.get("outputs")}
 
 
 def _whole_text(source: Source, encoding: str | None) -> str:
@@ -133,6 +147,7 @@ def _naming(name: str) -> Iterator[None]:
 
 def read_problem(path: Path, encoding: str | None, make: Callable[..., _T]) -> _T:
     """Return ``make(inputs, groups)`` for a problem file of any kind."""
+    options: dict[str, Any] = {}
     with opened(path) as source:
         if source.kind == "npy":
             raise ValueError(f"{source.name} is a NumPy array, not a problem file.")
@@ -140,11 +155,25 @@ def read_problem(path: Path, encoding: str | None, make: Callable[..., _T]) -> _
             parsed = problem_from_workbook(source)
         elif syntax := _syntax(source.name, text := _whole_text(source, encoding)):
             with _naming(source.name):
-                parsed = _from_document(_document(syntax, text))
+                parsed, options = _from_document(_sections(_document(syntax, text)))
         else:
             parsed = problem_from_text(source.name, text)
     with _naming(source.name):
-        problem = make(*parsed)
+        problem = make(*parsed, **options)
     for note in guess_notes(source.name, source.guess, [*parsed[0], *(parsed[1] or ())]):
         warn(note)
     return problem
+
+
+def read_section(path: Path, encoding: str | None, key: str, make: Callable[[Any], _T]) -> _T:
+    """Return what `make` gives for a part of a TOML or JSON problem file that is not the problem's own."""
+    with opened(path) as source:
+        text = "" if source.kind in ("npy", "xlsx") else _whole_text(source, encoding)
+    syntax = _syntax(source.name, text)
+    with _naming(source.name):
+        sections = _sections(_document(syntax, text)) if syntax else {}
+        if key not in sections:
+            raise ValueError(
+                f"There is no [{key}] in it." + " That needs a TOML or JSON file." * (not syntax)
+            )
+        return make(sections[key])

@@ -130,3 +130,12 @@ def parse_salib(mapping: Mapping[str, Any]) -> Parsed:
         labels = names
     entries = zip(names, lists["dists"], lists["bounds"], strict=True)
     return {name: salib_marginal(name, *rest) for name, *rest in entries}, groups_from_labels(names, labels)
+
+
+def salib_outputs(mapping: Mapping[str, Any]) -> list[str] | None:
+    """Return the names under ``outputs``, if each output has one of its own. SALib accepts anything there."""
+    stated = mapping.get("outputs")
+    if isinstance(stated, str | bytes | Mapping | set) or not isinstance(stated, Iterable):
+        return None
+    names = list(map(str, stated))
+    return names if len(set(names)) == len(names) and all(map(str.strip, names)) else None

@@ -78,11 +78,40 @@ def _items(cell: str) -> list[str]:
     return re.split(separators, cell.strip("[] "))
 
 
+def _typed(what: str, cell: str, decimal: str | None) -> float | bool:
+    """Read a value that keeps its type: a number is whole if it is written so."""
+    if cell.lower() in ("true", "false"):
+        return cell.lower() == "true"
+    value = _number(what, cell, decimal)
+    return int(value) if re.fullmatch(r"[+-]?\d{1,15}", cell) else value
+
+
+def _options(what: str, cell: str, decimal: str | None) -> list[Any]:
+    """Read the values of a choice. They are labels if each begins with a letter."""
+    words = re.split(
+        r"\s*[;|]\s*" if re.search(r"[;|]", cell) else r"\s*,\s*" if "," in cell else r"\s+",
+        cell.strip("[] "),
+    )
+    words = [word.strip("\"'") for word in words]
+    plain = any(kind_of(word) == "number" or word.lower() in ("true", "false") for word in words)
+    if len(words) > 1 and all(word[:1].isalpha() for word in words) and not plain:
+        return words
+    if len(_items(cell)) == 1:
+        raise ValueError(f"{what} must be numbers or labels with spaces between them, not {cell!r:.40}.")
+    return [_typed(f"each of the {what}", item, decimal) for item in _items(cell)]
+
+
 def _check_uniform(keys: list[str], cells: list[str]) -> None:
     """Refuse to take bounds as uniform where a column that we pass over names another distribution."""
     for key, cell in zip(keys, cells, strict=False):
-        # Beta and gamma may be symbols, and as distributions they need more than bounds.
-        if key not in _COLUMNS and family_named(cell) not in (None, "uniform", "beta", "gamma"):
+        # Beta, gamma and seed may be symbols, and as distributions they need more than bounds.
+        if key not in _COLUMNS and family_named(cell) not in (
+            None,
+            "uniform",
+            "beta",
+            "gamma",
+            "random_seed",
+        ):
             raise ValueError(
                 f"column {key.removeprefix('own ')!r} holds {cell!r}. If it states distributions, name it "
                 "'distribution'. If not, add a column of that name, which may be empty."
@@ -102,12 +131,12 @@ def _named_row(keys: list[str], decimal: str | None, cells: list[str]) -> Row:
     parameters: dict[str, Any] = {}
     for key, cell in row.items():
         what = f"{key} of input {name!r}"
-        if key == "values" and len(_items(cell)) == 1:
-            raise ValueError(f"{what} must be numbers with spaces between them, not {cell!r:.40}.")
-        if key in LISTS:
+        if key == "values":
+            parameters[key] = _options(what, cell, decimal)
+        elif key in LISTS:
             parameters[key] = [_number(f"each of the {what}", item, decimal) for item in _items(cell)]
         elif cell not in ("-", "NA", "n/a", "N/A"):
-            parameters[key] = _number(what, cell, decimal)
+            parameters[key] = (_typed if key == "value" else _number)(what, cell, decimal)
     if "distribution" not in keys and "low" in parameters:
         _check_uniform(keys, cells)
     # A sheet of bounds often has each input's usual value beside them.

@@ -23,6 +23,7 @@ class Structure:
     groups: Mapping[str, tuple[str, ...]]
     factors: tuple[str, ...]
     columns: tuple[tuple[int, ...], ...]  # of each factor
+    outputs: tuple[str, ...] | None = None  # the names for a model that gives none of its own
 
     @cached_property
     def column_of(self) -> dict[str, int]:
@@ -50,6 +51,17 @@ class Structure:
         """The inputs, as `Problem` takes them."""
         return dict(zip(self.names, self.marginals, strict=True))
 
+    @cached_property
+    def _typed(self) -> list[tuple[int, Marginal]]:
+        return [(column, item) for column, item in enumerate(self.marginals) if item.kind is not float]
+
+    def decode(self, x: Array) -> dict[str, Any]:
+        """Return each input's value at a point, or its column of ``x[point, input]``, with its own type."""
+        values = x.tolist() if x.ndim == 1 else list(x.T)
+        for column, item in self._typed:
+            values[column] = (item.typed if x.ndim == 1 else item.typed_column)(values[column])
+        return dict(zip(self.names, values, strict=True))
+
     def remembered(self, purpose: str, key: Any, build: Callable[[], _T]) -> _T:
         """Return what `build` gives, or gave last time if `key` is the same. This spares repeated studies."""
         memory = vars(self).setdefault("_memory", {})
@@ -58,9 +70,10 @@ class Structure:
         return entry[1]
 
     def describe(self) -> dict[str, Any]:
-        """Return the problem for a study file. Numbers are text, as one may be infinite."""
-        rows = [[name, item.family, list(map(repr, item.parameters))] for name, item in self.inputs.items()]
-        return {"inputs": rows, "groups": {name: list(members) for name, members in self.groups.items()}}
+        """Return the problem for a study file."""
+        rows = [[name, *item.describe()] for name, item in self.inputs.items()]
+        groups = {name: list(members) for name, members in self.groups.items()}
+        return {"inputs": rows, "groups": groups} | ({"outputs": self.outputs} if self.outputs else {})
 
     def difference(self, other: "Structure") -> str | None:
         """Say how another problem differs, if it does."""
@@ -70,5 +83,6 @@ class Structure:
             return "its groups differ"
         for name, mine, theirs in zip(self.names, self.marginals, other.marginals, strict=True):
             if not mine.matches(theirs):
-                return f"input {name!r} has another distribution"
+                what = "other labels" if mine.labels != theirs.labels else "another distribution"
+                return f"input {name!r} has {what}"
         return None

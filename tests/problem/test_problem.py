@@ -140,7 +140,7 @@ def test_bad_problems_name_the_cause(inputs, groups, message):
 @pytest.mark.parametrize(
     ("args", "message"),
     [
-        ((["a", "b"],), "labels"),
+        ((["a", 2],), "all numbers or all labels"),
         (([],), "one or more"),
         (([1, 2], [1]), "1 weights"),
         (([1, 2], [1, -1]), "negative"),

@@ -115,7 +115,7 @@ def test_a_code_page(read):
         ("x = [0, 1]", "Inputs belong under 'inputs'"),
         ("[inputs]\nx = [8, 1]", r"'x'.*Use \(1, 8\)"),
         ("[inputs]\nx = [1, 2, 5]", "give them as 'values'"),
-        ("[inputs]\nx = true", "must be a number"),
+        ("[inputs]\nx = 2026-01-01", "must be a number"),
         ("[inputs]\nx = (0, 1)", r"Line 2 is not valid TOML.*x = \(0, 1\)"),
         ("[inputs]\nx = [0, 1]\n[groups]\ng = ['y']", "unknown input 'y'"),
         ("[inputs]\nx = { mean = 0, sd = 1 }", "give its name as 'distribution'"),
