@@ -13,6 +13,9 @@ if _TYPE_CHECKING:
     from gsa_fast._base.errors import GsaWarning as GsaWarning
     from gsa_fast._engine.models.command import Command as Command
     from gsa_fast._engine.models.foreign import CModel as CModel
+    from gsa_fast._engine.models.naming import by_frame as by_frame
+    from gsa_fast._engine.models.naming import by_name as by_name
+    from gsa_fast._engine.models.simulator.simulator import Simulator as Simulator
     from gsa_fast._engine.points.sequence import SobolSequence as SobolSequence
     from gsa_fast._methods.adaptive import AdaptiveResult as AdaptiveResult
     from gsa_fast._methods.adaptive import AdaptiveStudy as AdaptiveStudy
@@ -69,6 +72,7 @@ _HOMES = {
     "RbdStudy": "_methods.rbd.study",
     "ScreeningResult": "_methods.screening",
     "ScreeningStudy": "_methods.screening",
+    "Simulator": "_engine.models.simulator.simulator",
     "SobolResult": "_methods.sobol.result",
     "SobolSequence": "_engine.points.sequence",
     "SobolStudy": "_methods.sobol.study",
@@ -76,6 +80,8 @@ _HOMES = {
     "SurrogateResult": "_methods.surrogate.result",
     "SurrogateStudy": "_methods.surrogate.study",
     "adaptive_totals": "_methods.adaptive",
+    "by_frame": "_engine.models.naming",
+    "by_name": "_engine.models.naming",
     "convergence": "_methods.convergence",
     "cusunoro": "_methods.given_data",
     "effective_dimension": "_methods.subsets",

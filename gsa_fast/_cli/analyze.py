@@ -4,7 +4,8 @@ With --study, the runs are those that `gsa-fast sample` wrote. A file has an id
 column, with rows in any order, or else has its rows in the order of the points.
 For sobol and rbd-fast, give all the files each time: the study file is never
 changed. For the other methods it keeps the outputs, and until the last round
-the command says what is needed next.
+the command says what is needed next. The parts of `gsa-fast run --part` are
+found beside the study file, and need no -Y.
 
 With -p alone, the runs are those of SALib's Sobol' sample, in its order.
 """
@@ -53,40 +54,52 @@ def problem_beside_tables(args: argparse.Namespace) -> "gsa.Problem | None":
         return models.read_problem(args.problem, args.encoding)
 
 
-def _unfinished(study: Any, args: argparse.Namespace, console: Console) -> None:
+def _unfinished(
+    study: Any, args: argparse.Namespace, missing: str | None, told: bool, console: Console
+) -> None:
     """Say what a study of rounds needs next."""
     from gsa_fast._cli.studies import pending_listed
 
     facts = {"finished": False, "n_told": study._course.n_runs, "n_pending": study.n_pending}
     step = f"Write the next round with: gsa-fast sample --study {args.study} -o FILE"
     if study.n_pending:
-        step = f"Pending ids: {pending_listed(study)}. To write their points, use gsa-fast sample --pending."
+        step = (
+            missing
+            or f"Pending ids: {pending_listed(study)}. To write their points, use gsa-fast sample --pending."
+        )
     line = f"The study is not finished: {facts['n_told']:,} runs are in. {step}"
-    if not args.files:
+    if not told:
         raise ValueError(line)
     show_facts(facts, line, args.format, console)
 
 
 def _from_study(args: argparse.Namespace, problem: Any, console: Console) -> tuple[Any, Any]:
     from gsa_fast._cli import studies
+    from gsa_fast._cli.parts import tell_parts
     from gsa_fast._cli.rounds import stored_labels
 
     study = studies.open_study(args, problem)
     labels = stored_labels(study)
     if study._METHOD != "sobol":
         refuse(args, methods.VIEWS, "to an RBD study" if study._METHOD == "rbd" else "to this kind of study")
+    missing = tell_parts(study, args.study, policy := studies.failure_policy(study, args))
+    if not (told := bool(args.files) or missing is not None):
+        refuse(args, ["on_failure"], "without -Y")
     if args.files:
-        labels = studies.tell_files(study, args, console, studies.failure_policy(study, args)).labels
+        labels = studies.tell_files(study, args, console, policy).labels
     if studies.in_rounds(study):
-        if args.files:
+        if told:
             study.save(args.study)
         if not study.finished:
-            _unfinished(study, args, console)
+            _unfinished(study, args, missing, told, console)
             return None, None
-    elif not args.files and not study.n:
-        raise UsageError(f"{args.study} holds no finished block. Give the outputs, as in -Y outputs.csv.")
+    elif not told and not study.n:
+        raise UsageError(
+            f"{args.study} holds no finished block. Give the outputs, as in -Y "
+            "outputs.csv, or make them with gsa-fast run --part."
+        )
     if study.n_pending:
-        pending = (
+        pending = missing or (
             f"Pending ids: {studies.pending_listed(study)}. To write their points, use gsa-fast sample "
             "--pending with the same --study and -Y."
         )
@@ -105,7 +118,7 @@ def execute(args: argparse.Namespace, console: Console) -> None:
     elif args.problem is None or not args.files:
         raise UsageError("Give --study and -Y for the runs of gsa-fast sample, or -p and -Y for SALib's.")
     if not args.files:
-        refuse(args, (*READING, "on_failure"), "without -Y")
+        refuse(args, READING, "without -Y")
     report = Report(args, console)
     with console.diverting():
         problem = problem_beside_tables(args)

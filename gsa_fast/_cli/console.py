@@ -28,7 +28,7 @@ class Console:
     def __init__(self, own_process: bool) -> None:
         self.out: TextIO = sys.stdout
         self.wording, self.diverted = dict(WORDING), False
-        self._own_process = own_process
+        self.own_process = own_process
         self._said: set[str] = set()
 
     def stream(self, exact: bool) -> TextIO:
@@ -74,7 +74,7 @@ class Console:
     @contextmanager
     def diverting(self) -> Iterator[None]:
         """Send whatever the user's code prints to stderr, so that stdout holds the result alone."""
-        if self._own_process and not self.diverted:
+        if self.own_process and not self.diverted:
             # This is never undone, as C and Fortran may write out their buffers only at exit.
             self.out = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding)
             os.dup2(2, 1)

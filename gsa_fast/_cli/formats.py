@@ -1,12 +1,13 @@
 """A result as a table, as CSV or as JSON."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._base.shapes import output_words
 from gsa_fast._results import tables
 from gsa_fast._results.result import Result, plain
 from gsa_fast._tables.writer import _text
@@ -28,17 +29,11 @@ def title_of(result: Any) -> str:
     return str(result._title() if isinstance(result, Result) else result._parts()[0])
 
 
-def shown_outputs(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Return the positions of the outputs that a table or a figure has room for."""
-    flat = np.unique(np.linspace(0, np.prod(shape) - 1, tables.MOST_OUTPUTS).round().astype(int))
-    return [tuple(map(int, np.unravel_index(position, shape))) for position in flat]
-
-
 def _history_tables(result: Any) -> list[tables.Table]:
     """Return a table for each order, with a column for each of the last sizes."""
     entries, found = result.history[-8:], []
-    for output in shown_outputs(result._output_shape):
-        where = f", output {', '.join(map(str, output))}" if output else ""
+    for output in tables.shown_outputs(result._output_shape):
+        where = f", {tables.printable(output_words(result._output_shape, output))}" if output else ""
         factors = np.sort(np.argsort(-result.total_order[output], kind="stable")[: tables.MOST_FACTORS])
         for order in (order for order in _ORDERS if getattr(result, order) is not None):
             rows = [["factor", *(f"{entry.n:,}" for entry in entries)]]
@@ -55,8 +50,6 @@ def write_table(view: View, stream: TextIO) -> None:
         title, (parts, closing) = result._title(), tables._parts(result, with_notes=False)
     else:
         title, parts, closing = result._parts(with_notes=False)
-    named = {f"output {i}": f"output {i}: {name}" for i, name in enumerate(view.output_names or ())}
-    parts = [part._replace(caption=tables.printable(named.get(part.caption, part.caption))) for part in parts]
     print(
         tables.text_of(title, parts + (_history_tables(result) if view.history else []), closing), file=stream
     )
@@ -84,8 +77,13 @@ def _sections(view: View) -> list[tuple[Columns, Columns]]:
     if not view.history:
         return sections
     entries: Any = view.result.history
+    named = {key: values[key] for key in tables.label_columns(result)}
     earlier = [
-        (labels, {order: found.ravel() for order in _ORDERS if (found := getattr(entry, order)) is not None})
+        (
+            labels,
+            named
+            | {order: found.ravel() for order in _ORDERS if (found := getattr(entry, order)) is not None},
+        )
         for entry in entries[:-1]
     ]
     sizes = [entry.n for entry in entries[:-1]] + [view.result.n] * len(sections)
@@ -98,17 +96,19 @@ def _sections(view: View) -> list[tuple[Columns, Columns]]:
 def _cells(column: Array | None, rows: slice, count: int) -> list[str]:
     if column is None:
         return [""] * count
-    items = column[rows].tolist()
+    items = column[rows].astype(str).tolist() if column.dtype.kind in "Mm" else column[rows].tolist()
+    if column.dtype.kind == "M":
+        return items
     if column.dtype.kind in "iuf":
         return list(map(repr, items))
     texts = {item: _text(item) for item in set(items)}
     return [texts[item] for item in items]
 
 
-def write_rows(sections: list[tuple[Columns, Columns]], stream: TextIO) -> None:
+def write_rows(sections: list[tuple[Columns, Columns]], stream: TextIO, last: Collection[str] = ()) -> None:
     """Write all sections under one header. A cell is empty where its column does not apply to the row."""
     keys = list(dict.fromkeys(key for part in (0, 1) for section in sections[::-1] for key in section[part]))
-    keys.sort(key=lambda key: key.startswith(("second_order", "pair_total")))
+    keys.sort(key=lambda key: (key in last, key.startswith(("second_order", "pair_total"))))
     stream.write(",".join(map(_text, keys)) + "\n")
     for labels, values in sections:
         columns = labels | values
@@ -123,5 +123,7 @@ def write_csv(view: View, stream: TextIO) -> None:
     sections = _sections(view)
     if view.output_names:
         names = np.array(view.output_names, dtype=object)
+        for _, values in sections:  # the names of a table's columns stand in place of positions
+            values.pop("output_name", None)
         sections = [(labels | {"output": names[labels["output"]]}, values) for labels, values in sections]
-    write_rows(sections, stream)
+    write_rows(sections, stream, tables.label_columns(view.result) if isinstance(view.result, Result) else ())

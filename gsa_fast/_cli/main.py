@@ -17,6 +17,7 @@ _EXAMPLES = """\
 examples:
   gsa-fast run wing_weight -n 4096
   gsa-fast run model.py:f -p problem.toml -n 1024 --workers 4 --plot indices.png
+  gsa-fast run study.toml -n 256 --workers 8
   gsa-fast sample -p problem.toml -n 1024 --study study.gsa -o points.csv
   gsa-fast analyze --study study.gsa -Y outputs.csv
   gsa-fast data runs.csv --output cost

@@ -22,6 +22,7 @@ WORDING = {
     "second_order needs": "--second-order needs",
     "pair_totals needs": "--pair-totals needs",
     "pair_harmonics needs": "--pair-harmonics needs",
+    "allow_changes=True": "allow_changes = true",
     "ranks=True": "--ranks",
     "another seed: rng=": "another seed: ",
     "gsa_fast.given_data(x, y)": "gsa-fast data",

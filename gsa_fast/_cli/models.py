@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import os
+import signal
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -142,10 +143,18 @@ def _send_by_value(model: Any) -> None:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+def _stop(*where: Any) -> None:
+    """Answer a scheduler's SIGTERM as Ctrl-C is answered, so that programs end and their folders go."""
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(*where)
+
+
 @contextmanager
 def execution(args: argparse.Namespace, model: Any, console: Console) -> Iterator[dict[str, Any]]:
     """Give the keyword arguments of how to run a model, with a connection to the cluster if there is one."""
     how = given(args, ("vectorized", "workers", "progress", "on_failure")) | {"rng": args.seed}
+    if console.own_process and isinstance(model, gsa.Simulator):
+        signal.signal(signal.SIGTERM, _stop)
     if args.scheduler is None:
         yield how
         return

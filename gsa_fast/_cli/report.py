@@ -64,11 +64,15 @@ class Report:
 
     def show(self, result: Any, output_names: Sequence[str] | None = None) -> None:
         """Print a result and its notes, and then draw it."""
+        from gsa_fast._base.shapes import names_of, with_names
         from gsa_fast._cli import formats
 
         args, console, notes = self._args, self._console, result.notes
         if getattr(args, "aggregate", None):
             result, output_names = result.aggregate(), None
+        elif output_names and "_shape" in vars(result) and len(result._shape) == 1:
+            shape = with_names(tuple(result._shape), output_names)
+            vars(result).update(_shape=shape, output_names=names_of(shape))
         view = formats.View(result, output_names, bool(getattr(args, "history", None)))
         write = {"csv": formats.write_csv, "json": formats.write_json}.get(args.format, formats.write_table)
         try:

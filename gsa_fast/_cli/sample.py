@@ -182,13 +182,25 @@ def _next_ids(study: Any, n: int | None, console: Console) -> Iterator[Any]:
     return (plan.run_ids(np.arange(at, min(at + step, blocks.stop))) + ledger.offset for at in blocks[::step])
 
 
+def _typed(study: Any, x: Any) -> Iterator[Any]:
+    """Yield the columns with their own types. Neighbouring floats stay together, for speed."""
+    from gsa_fast._problem.problem import structure
+
+    start = 0
+    for column, item in enumerate(structure(study.problem).marginals):
+        if item.kind is not float:
+            yield from (x[:, start:column], item.typed_column(x[:, column]))
+            start = column + 1
+    yield x[:, start:]
+
+
 def _write_points(study: Any, pieces: Iterator[Any], stream: TextIO) -> dict[str, Any]:
     from gsa_fast._cli.studies import in_rounds, in_slices
     from gsa_fast._tables.writer import CsvWriter
 
     writer, count, first, last = CsvWriter(stream, ["id", *study.problem.names]), 0, None, None
     for ids in (piece[rows] for piece in pieces for rows in in_slices(study, len(piece))):
-        writer.write(ids, study._ledger.points(ids))
+        writer.write(ids, *_typed(study, study._ledger.points(ids)))
         count, first, last = count + len(ids), int(ids[0]) if first is None else first, int(ids[-1])
     stage = (
         {"n_told": study._course.n_runs, "finished": study.finished}
@@ -217,6 +229,7 @@ def execute(args: argparse.Namespace, console: Console) -> None:
         problem = problem_beside_tables(args)
     study = (_stored_study if _has_content(args.study) else _new_study)(args, problem)
     from gsa_fast._cli import studies
+    from gsa_fast._cli.parts import tell_parts
 
     rounds = studies.in_rounds(study)
     if not rounds:
@@ -226,11 +239,14 @@ def execute(args: argparse.Namespace, console: Console) -> None:
         refuse(args, ["on_failure"], "here. Give it to gsa-fast analyze")
     elif args.on_failure == "drop":
         studies.allow_failures(study)
+    policy = "pending" if args.pending else studies.failure_policy(study, args)
+    missing = tell_parts(study, args.study, policy) if rounds or args.pending else None
     if args.files:
-        policy = "pending" if args.pending else studies.failure_policy(study, args)
         studies.tell_files(study, args, console, policy)
-        if rounds:
-            study.save(args.study)
+    if rounds and (args.files or missing is not None):
+        study.save(args.study)
+    if missing and study.n_pending and not args.pending:
+        raise ValueError(f"The next round depends on this one. {missing}")
     pieces = (
         study._ledger.pending_ids() if args.pending else _next_ids(study, None if rounds else args.n, console)
     )

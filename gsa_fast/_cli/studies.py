@@ -9,7 +9,9 @@ import numpy as np
 
 import gsa_fast as gsa
 from gsa_fast._base.checks import Array
+from gsa_fast._base.errors import listing
 from gsa_fast._base.ranges import stretches
+from gsa_fast._base.shapes import Shape, stated_axes
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
@@ -21,7 +23,10 @@ from gsa_fast._engine.study.base import Study
 from gsa_fast._engine.study.held import digests
 from gsa_fast._engine.study.kinds import RoundStudy
 from gsa_fast._engine.summing import has_failed
+from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.problem import structure
+from gsa_fast._tables.cells import folded, is_numeral
+from gsa_fast._tables.table import Table
 
 _CHECKED_VALUES = 2**20  # of inputs, to compare at a time
 _SORTED_VALUES = 2**22
@@ -118,11 +123,25 @@ def _are_inputs(study: Study, values: Array, ids: Array | None) -> bool:
     return all(same.all(axis=1).any() for same in near)
 
 
+def _echoed(table: Table, column: int, marginal: Marginal) -> Array | None:
+    """Return a column that repeats an input as the engine's values, or None if it cannot be read as such."""
+    if not table.is_text(column):
+        return None if any(map(is_numeral, marginal.labels)) else columns.plain_values(table, column)
+    known = [folded(label) for label in marginal.labels or ("false", "true")]
+    codes, words = table.categories(column)
+    if marginal.kind not in (str, bool) or len(set(known)) < len(known):
+        return None
+    places = [known.index(folded(word)) if folded(word) in known else np.nan for word in words]
+    return np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]
+
+
 def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
     """Refuse a file whose inputs are not those of the runs that its rows are taken for."""
     before = 0
     for table, echoes in zip(found.tables, found.echoes, strict=True):
-        written = {j: columns.plain_values(table, column) for j, column in echoes.items()}
+        written = {
+            j: _echoed(table, column, structure(study.problem).marginals[j]) for j, column in echoes.items()
+        }
         own, before = ids[before : before + len(table)], before + len(table)
         current = np.flatnonzero(_in_round(study, own))
         for rows in (current[part] for part in in_slices(study, len(current) if echoes else 0)):
@@ -130,9 +149,13 @@ def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
             for j, values in ((j, values[rows]) for j, values in written.items() if values is not None):
                 for row in np.flatnonzero(columns.differ(values, exact[:, j]))[:1]:
                     cause = "the rows are out of order" if found.ids is None else "the ids are wrong"
+                    labels = dict(enumerate(structure(study.problem).marginals[j].labels))
+                    mine, theirs = (
+                        labels.get(value, f"{value:.6g}") for value in (values[row], exact[row, j])
+                    )
                     raise ValueError(
                         f"{table.source}, line {table.lines[rows][row]}: {study.problem.names[j]!r} is "
-                        f"{values[row]:.6g}, but in run {own[rows][row]} it is {exact[row, j]:.6g}. Either "
+                        f"{mine}, but in run {own[rows][row]} it is {theirs}. Either "
                         f"{cause}, or these outputs belong to another study."
                     )
 
@@ -179,6 +202,20 @@ def _doubt_order(study: Any, y: Array, console: Console) -> None:
             "These outputs do not show the pattern of the study's design, so the indices are not to be "
             "trusted. Check the order of the rows, or add the id column. For other runs, use gsa-fast data."
         )
+
+
+def _by_name(shape: Shape | None, found: Outputs, y: Array, console: Console) -> Any:
+    """Return the outputs with the names of their columns, where those are the study's or it has none."""
+    names = found.labels if any(table.names for table in found.tables) else None
+    if not names or y.ndim != 2 or len(set(names)) < len(names):
+        return y
+    if (axis := next(iter(stated_axes(shape)), None)) and set(axis.values) != set(names):
+        if axis.is_text and len(axis.values) == len(names):
+            console.warn(
+                f"The columns {listing(names)} are taken for the study's outputs {listing(axis.values)}."
+            )
+        return y
+    return dict(zip(names, y.T, strict=True))
 
 
 def tell_files(study: Study, args: argparse.Namespace, console: Console, on_failure: str) -> Outputs:
@@ -232,7 +269,8 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
             advice = "No run has succeeded yet."
         raise gsa.FailedRunError(
             f"{found.place(row)}: {np.count_nonzero(~good):,} of {len(rows):,} runs failed. The first is "
-            f"{failure.place(names)}, which {failure.cause()}. To make them again, write their points with "
+            f"{failure.place(study.problem)}, which {failure.cause()}. To "
+            "make them again, write their points with "
             f"gsa-fast sample --pending and the same -Y. {advice}"
         )
     if on_failure == "drop":
@@ -240,5 +278,5 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
     y = found.values[rows]
     if ledger.shape is not None and np.prod(ledger.shape) == found.y.shape[1]:
         y = y.reshape(len(rows), *ledger.shape)
-    study.tell(ids[rows], y)
+    study.tell(ids[rows], _by_name(ledger.shape, found, y, console))
     return found

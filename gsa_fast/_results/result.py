@@ -1,6 +1,7 @@
 """The base of every result that has one value per factor."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import optional
+from gsa_fast._base.shapes import Shape, locate, names_of, with_names
 from gsa_fast._results import tables
 
 
@@ -41,6 +43,7 @@ class Result:
 
     _ROW = "factor"  # what each of the names stands for
     _SORTED = False  # whether even a short table has its largest values first
+    _SHARED: tuple[str, ...] = ("n_rows", "u")  # arrays that are not by output
     names: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -98,21 +101,44 @@ class Result:
                 yield f"{name}_{suffix}", np.broadcast_to(extra, values.shape)
 
     @property
-    def _output_shape(self) -> tuple[int, ...]:
-        return next(iter(self._measures().values())).shape[:-1]
+    def _output_shape(self) -> Shape:
+        """The shape of one run's output, with its labels."""
+        shape = next(iter(self._measures().values())).shape[:-1]
+        return with_names(vars(self).get("_shape", shape), vars(self).get("output_names"))
+
+    @cached_property
+    def output_names(self) -> tuple[str, ...] | None:
+        """The names of the outputs, or None. With several axes, those of the first that has names."""
+        return names_of(self._output_shape)
+
+    def select(self, output: Any) -> Any:
+        """Return the result of one output, with the same attributes and methods as this one.
+
+        Parameters
+        ----------
+        output : str, int, coordinate, slice, or a tuple with one of these for each axis
+            An integer is always a position. Axes that are left out stay whole.
+        """
+        place = locate(self._output_shape, output)
+        return import_module("gsa_fast._results.selection").Selection(self, place) if place else self
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as lists and numbers that JSON can hold, with None for NaN.
 
-        The keys ``<measure>_low`` and ``<measure>_high`` hold the 95 % intervals.
+        The keys ``<measure>_low`` and ``<measure>_high`` hold the 95 % intervals. Outputs with names or
+        coordinates add ``output_names`` and ``output_labels``.
         """
         columns = dict(self._columns(self._measures() | self._pairs()))
-        return plain({"names": self.names, **columns, **self._facts(), "notes": self.notes})
+        labels = {key: axis.plain for key, (_, axis) in tables.label_columns(self).items()}
+        named: dict[str, Any] = {"output_names": self.output_names} if self.output_names else {}
+        named |= {"output_labels": labels} if labels else {}
+        return plain({"names": self.names, **named, **columns, **self._facts(), "notes": self.notes})
 
     def to_pandas(self, *, pairs: bool = False) -> Any:
         """Return a DataFrame with a row for each factor, or with ``pairs=True`` for each pair.
 
-        With several outputs, the first levels of the index are the output's position.
+        With several outputs, the first levels of the index are the output's position. Its name or
+        coordinate is in a last column, such as ``output_name``.
         """
         pandas = optional("pandas", "pandas")
         if pairs and not self._pairs():
@@ -121,7 +147,10 @@ class Result:
         return pandas.DataFrame(labels | columns).set_index(list(labels))
 
     def to_xarray(self) -> Any:
-        """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and, for pairs, ``other``."""
+        """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and, for pairs, ``other``.
+
+        The outputs' names or coordinates, such as ``output_name``, lie along their dimension, for ``sel``.
+        """
         xarray = optional("xarray", "xarray")
         dims = (*tables.output_axes(self._output_shape), self._ROW)
         data = {name: (dims, values) for name, values in self._columns(self._measures())}
@@ -132,7 +161,10 @@ class Result:
             for key, value in self._facts().items()
             if isinstance(value, int | float | str)
         }
-        return xarray.Dataset(data, coords, attrs | {"notes": "\n".join(self.notes)})
+        dataset = xarray.Dataset(data, coords, attrs | {"notes": "\n".join(self.notes)})
+        for key, (at, axis) in tables.label_columns(self).items():
+            dataset = dataset.assign_coords({key: (dims[at], axis.array)}).set_xindex(key)
+        return dataset
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the measures and return the matplotlib axes. See `gsa_fast.plots.indices`."""

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._base.shapes import Axis, Shape, axes_of, names_of, output_words
 
 MOST_FACTORS = 30
 MOST_PAIRS = 10
 MOST_OUTPUTS = 4
+MOST_NAMED_OUTPUTS = 12
 _LEGENDS = {
     "*": "* cannot be told from zero",
     "!": "! below zero with its whole interval, which no true index is",
@@ -51,6 +53,34 @@ def output_axes(shape: tuple[int, ...]) -> list[str]:
     return ["output"] if len(shape) == 1 else [f"output_{axis}" for axis in range(len(shape))]
 
 
+def label_columns(result: Tabular) -> dict[str, tuple[int, Axis]]:
+    """Return the labelled axes of the outputs, each with its number, by the name that exports give them."""
+    shape, found = vars(result).get("_shape", ()), dict[str, tuple[int, Axis]]()
+    for at, (dim, axis) in enumerate(zip(output_axes(shape), axes_of(shape), strict=True)):
+        if axis:
+            ours = (
+                result._ROW,
+                "other",
+                "n",
+                "u",
+                *found,
+                *output_axes(shape),
+                *result._measures(),
+                *result._pairs(),
+            )
+            free = axis.name and axis.name not in ours and not axis.name.endswith(("_low", "_high"))
+            found[str(axis.name) if free else f"{dim}_{'name' if axis.is_text else 'coordinate'}"] = at, axis
+    return found
+
+
+def shown_outputs(shape: Shape) -> list[tuple[int, ...]]:
+    """Return the positions of the outputs that a table or a figure has room for."""
+    count = int(np.prod(shape))
+    most = MOST_NAMED_OUTPUTS if len(shape) == 1 and names_of(shape) else MOST_OUTPUTS
+    flat = np.unique(np.linspace(0, count - 1, most).round().astype(int))
+    return [tuple(map(int, np.unravel_index(position, shape))) for position in flat]
+
+
 def printable(name: str) -> str:
     """Escape control characters, which would otherwise act on a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
@@ -64,7 +94,8 @@ def long_form(result: Tabular, pairs: bool = False) -> tuple[dict[str, Array], d
     labels = dict(zip(output_axes(shape), outputs, strict=True))
     labels |= {key: names[index[row]] for key, index in zip((result._ROW, "other"), where, strict=False)}
     columns = result._columns(result._pairs() if pairs else result._measures())
-    return labels, {name: values[(..., *where)].ravel() for name, values in columns}
+    named = {key: axis.array[outputs[at]] for key, (at, axis) in label_columns(result).items()}
+    return labels, {name: values[(..., *where)].ravel() for name, values in columns} | named
 
 
 def _number(value: float) -> str:
@@ -98,7 +129,7 @@ def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...],
             columns.append(["95 % interval", *(f"[{_number(low)}, {_number(high)}]" for low, high in ends)])
         for suffix, extra in result._extras(name).items():
             columns.append([suffix, *map(_number, np.broadcast_to(extra, values.shape)[at])])
-    caption = f"output {', '.join(map(str, output))}" if output and not pairs else ""
+    caption = "" if pairs else printable(output_words(result._output_shape, output))
     rows = [list(row) for row in zip(*columns, strict=True)]
     return Table(caption, rows, footer, result._caption(output) if caption else "")
 
@@ -112,8 +143,7 @@ def _parts(result: Tabular, with_notes: bool = True) -> tuple[list[Table], list[
     shape = result._output_shape
     count = int(np.prod(shape))
     tables = []
-    for flat in np.unique(np.linspace(0, count - 1, MOST_OUTPUTS).round().astype(int)):
-        output = tuple(map(int, np.unravel_index(flat, shape)))
+    for output in (shown := shown_outputs(shape)):
         tables.append(_table(result, result._measures(), output, pairs=False))
         if result._pairs() and len(result.names) > 1:
             tables.append(_table(result, result._pairs(), output, pairs=True))
@@ -121,8 +151,8 @@ def _parts(result: Tabular, with_notes: bool = True) -> tuple[list[Table], list[
     lines = [legend for mark, legend in _LEGENDS.items() if mark in marks]
     if method := result._interval_method():
         lines.append(f"Intervals: {method}.")
-    if count > MOST_OUTPUTS:
-        lines.append(f"{MOST_OUTPUTS} of {count:,} outputs are shown; the exports hold them all.")
+    if count > len(shown):
+        lines.append(f"{len(shown)} of {count:,} outputs are shown; the exports hold them all.")
     return tables, lines + [f"Note: {printable(note)}" for note in result.notes if with_notes]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, warn
+from gsa_fast._base.shapes import labels_at, names_of, stated_axes
 from gsa_fast._results.estimates import Estimates, is_undefined
 from gsa_fast._results.patterns import CAUSES, FEWEST_BLOCKS, Pattern
 from gsa_fast._results.result import Result, frozen
@@ -69,7 +70,7 @@ class VarianceResult(Result):
         self._rounded: Array
         self._alerts: list[str]
         vars(self).update(_estimates=estimates, _shape=shape, _undefined=undefined | rounded)
-        vars(self).update(_alerts=list(alerts), _rounded=rounded)
+        vars(self).update(_alerts=list(alerts), _rounded=rounded, output_names=names_of(shape))
         vars(self).update(mean=frozen(mean.reshape(shape))[()], variance=frozen(variance.reshape(shape))[()])
         huge = ~np.isfinite(variance) & ~np.isnan(centre)
         for which, why in (
@@ -115,9 +116,8 @@ class VarianceResult(Result):
 
     def _place_of(self, where: Array) -> str:
         """Say where ``where[output, factor or 1]`` holds."""
-        return (
-            f" in {self._outputs_named(np.any(where, axis=1, keepdims=True)).lower()}" if self._shape else ""
-        )
+        named = self._outputs_named(np.any(where, axis=1, keepdims=True))
+        return f" in {named[0].lower()}{named[1:]}" if self._shape else ""
 
     def _noise_doubt(self, shares: Array, otherwise: str) -> Iterator[str]:
         """Yield the warning for outputs with these shares of noise. `otherwise` would look the same."""
@@ -133,7 +133,12 @@ class VarianceResult(Result):
         if not self._shape:
             return "The output"
         places = np.argwhere(which.reshape(self._shape)).tolist()
-        return f"Output {listing(place[0] if len(place) == 1 else tuple(place) for place in places)}"
+        words = (labels_at(self._shape, tuple(place)) for place in places)
+        each = (
+            f"({w})" if ", " in w else w or (p[0] if len(p) == 1 else tuple(p))
+            for p, w in zip(places, words, strict=True)
+        )
+        return f"{'Each of the outputs' if len(places) > 1 else 'Output'} {listing(each)}"
 
     def _arranged(self, name: str, values: Array) -> Array:
         """Turn a formula's ``values[output, position]`` into the public array, with NaN where undefined."""
@@ -216,4 +221,6 @@ class VarianceResult(Result):
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What a reader of these indices should know."""
-        return (*self._warnings, *self._remarks())
+        moving = [str(axis.name) for axis in stated_axes(self._shape) if axis and not axis.values]
+        notes = [f"The outputs' {listing(moving)} differs between runs, so they are compared by position."]
+        return (*self._warnings, *notes * bool(moving), *self._remarks())

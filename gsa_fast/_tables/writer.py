@@ -21,6 +21,8 @@ def _text(name: str) -> str:
 
 def _rows(part: Array) -> list[str]:
     """Return each row of a 2-D array as text. A number has the fewest digits that give it back exactly."""
+    if part.dtype.kind == "b":
+        return [",".join(map(str, row)) for row in part.tolist()]
     if part.dtype.kind not in "iuf":
         return [",".join(_text(str(cell)) for cell in row) for row in part.tolist()]
     if not np.isfinite(part).all():  # JSON has no words for these
@@ -45,7 +47,7 @@ class CsvWriter:
         stream.write(",".join(map(_text, names)) + "\n")
 
     def write(self, *parts: Any) -> None:
-        """Write rows from arrays side by side, each one column or several, of integers, floats or text."""
+        """Write rows from arrays side by side, each one column or several, of numbers, booleans or text."""
         arrays = [part[:, None] if part.ndim == 1 else part for part in map(np.asarray, parts)]
         if sum(part.shape[1] for part in arrays) != self._width or len(set(map(len, arrays))) != 1:
             raise ValueError(

@@ -1,15 +1,18 @@
 """Plots of one output: a bar for each factor, and a square for each pair."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._base.shapes import axes_of, names_of, remaining
 from gsa_fast._results.result import Result
 from gsa_fast.plots import _marks, _style
 from gsa_fast.plots._curves import over_time
 from gsa_fast.plots._measures import checked_result, one_measure
+from gsa_fast.plots._panels import along, by_output, has_panels, panels, whole_and_place
 
 _MOST_BARS = 60
 _MOST_NAMED_SQUARES = 50
@@ -21,39 +24,74 @@ def indices(
     ax: Any = None,
     *,
     measures: str | Sequence[str] | None = None,
-    output: int | tuple[int, ...] | None = None,
+    output: Any = None,
     top: int | None = 20,
+    measure: str | None = None,
+    times: Any = None,
 ) -> Any:
     """Draw each factor's indices with their 95 % intervals, largest first.
 
-    Up to 60 factors get named bars. More are drawn as curves against their rank. A series of outputs is
-    drawn by `over_time`, unless `output` chooses one.
+    Up to 60 factors get named bars. More are drawn as curves against their rank. Up to 12 named
+    outputs get a panel each; more, or several on one given axes, make a heat map. A series of outputs is
+    drawn by `over_time`.
 
     Parameters
     ----------
     result : result
         Any result with a value for each factor.
-    ax : matplotlib.axes.Axes, optional
+    ax : matplotlib.axes.Axes or a list of them, optional
         Where to draw; by default a new figure.
     measures : str or sequence of str, optional
         Such as "total_order". By default, all that the result has.
-    output : int or tuple of int, optional
-        The position of the output to draw.
+    output : str, int or tuple, optional
+        The name or position of the output to draw, as for ``result.select``.
     top : int or None
         The most factors to draw. None draws all.
+    measure, times : optional
+        As for `over_time`.
 
     Returns
     -------
     matplotlib.axes.Axes
+        Of several panels, the first.
     """
-    available = checked_result(result)._measures()
+    result, place = whole_and_place(checked_result(result), output)
+    available, measures = result._measures(), measure if measures is None else measures
     asked = available if measures is None else [measures] if isinstance(measures, str) else measures
     if not (chosen := {name: available[one_measure(name, available)] for name in asked}):
         raise ValueError("measures is empty.")
-    shape, leader = result._output_shape, one_measure(None, chosen)
-    if output is None and len(shape) == 1 and shape[0] > 1:
-        return over_time(result, ax, measure=leader, top=top)
-    at = _style.one_output(shape, output)
+    shape, leader = remaining(result._output_shape, place), one_measure(measure, chosen)
+    if times is None and has_panels(result, place) and (ax is None or np.ndim(ax)):
+        return panels(
+            lambda ax, at: _one_output(result, ax, at, chosen, leader, top), along(result, place, 0), ax
+        )
+    if times is None and len(shape) == 1 and shape[0] > 1 and names_of(shape):
+        return _heat_map(result.select(place), ax, leader, top)
+    if times is not None or (
+        math.prod(shape) > 1 and (len(shape) == 1 or (len(shape) == 2 and any(axes_of(shape))))
+    ):
+        return over_time(result, ax, times=times, measure=leader, top=top, output=place)
+    return _one_output(result, ax, place if output is not None else None, chosen, leader, top)
+
+
+def _heat_map(result: Result, ax: Any, measure: str, top: int | None) -> Any:
+    values, names = result._measures()[measure], result.output_names or ()
+    shown = _style.leading(np.fmax.reduce(values), top)
+    ax = _style.axes(ax, (np.clip(3 + 0.25 * len(names), 6.4, 14), np.clip(2 + 0.25 * len(shown), 3, 14)))
+    image = ax.imshow(values[:, shown].T, "Blues", vmin=0, aspect="auto", interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label=_style.measure_label(measure))
+    factors = [result.names[j] for j in shown]
+    for axis, words, turn in (ax.xaxis, names, 90), (ax.yaxis, factors, 0):
+        ticks = range(0, len(words), -(-len(words) // _MOST_NAMED_SQUARES) or 1)
+        axis.set_ticks(ticks, [_style.label(words[at]) for at in ticks], rotation=turn)
+    _style.title(ax, "indices", _style.shown_of(len(shown), len(result.names)))
+    return ax
+
+
+def _one_output(
+    result: Result, ax: Any, output: Any, chosen: dict[str, Array], leader: str, top: int | None
+) -> Any:
+    at, available = _style.one_output(result._output_shape, output), result._measures()
     shown = _style.leading(chosen[leader][at], top)
     as_bars = len(shown) <= _MOST_BARS
     ax = _marks.axes_for_bars(ax, len(shown), len(chosen)) if as_bars else _style.axes(ax, (7.2, 4.0))
@@ -85,12 +123,13 @@ def _ranked(ax: Any, values: Array, ends: list[Array], colour: str) -> Any:
     return ax.plot(ranks, values, color=colour, linewidth=1.2)[0]
 
 
+@by_output
 def pairs(
     result: Result,
     ax: Any = None,
     *,
     measure: str | None = None,
-    output: int | tuple[int, ...] | None = None,
+    output: Any = None,
     top: int | None = 20,
 ) -> Any:
     """Draw the indices of pairs as a heat map. Negative estimates, which are noise, are orange.
@@ -103,8 +142,8 @@ def pairs(
         Where to draw; by default a new figure.
     measure : {"second_order", "pair_total"}, optional
         By default the first that the result has.
-    output : int or tuple of int, optional
-        The position of the output to draw, if there are several.
+    output : str, int or tuple, optional
+        The name or position of the output to draw. By default each named one gets a panel.
     top : int or None
         The most factors to draw, those in the strongest pairs. None draws all.
 

@@ -17,7 +17,7 @@ _MOST_NAMED_LINES = 32  # as many as there are styles
 def series_axis(times: Any, count: int) -> tuple[Array, Array]:
     """Return the sorted numbers or dates at which `count` outputs lie, and the order that sorts them."""
     along = np.arange(count) if times is None else np.asarray(times)
-    if times is not None and along.dtype.kind != "M":
+    if times is not None and along.dtype.kind not in "Mm":
         along = real_array("times", along)
     if along.shape != (count,):
         raise ValueError(f"times must have the shape ({count},) of the outputs, not {along.shape}.")

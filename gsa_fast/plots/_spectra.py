@@ -6,13 +6,13 @@ import numpy as np
 
 from gsa_fast._methods.rbd.result import RbdResult
 from gsa_fast.plots import _marks, _style
+from gsa_fast.plots._panels import by_output
 
 _DEPTH = 1e-8  # the axis ends this far below the highest share, as what is lower is of no interest
 
 
-def spectra(
-    result: RbdResult, ax: Any = None, *, output: int | tuple[int, ...] | None = None, top: int | None = 6
-) -> Any:
+@by_output
+def spectra(result: RbdResult, ax: Any = None, *, output: Any = None, top: int | None = 6) -> Any:
     """Draw the share of the variance in each harmonic of the leading factors, over the level of the noise.
 
     A factor whose last harmonics stand well above the noise needs a higher `harmonics`.
@@ -23,8 +23,8 @@ def spectra(
         From `gsa_fast.rbd_fast`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
-    output : int or tuple of int, optional
-        The position of the output to draw, if there are several.
+    output : str, int or tuple, optional
+        The name or position of the output to draw. By default each named one gets a panel.
     top : int or None
         The most factors to draw, those with the largest first order. None draws all.
 

@@ -1,6 +1,6 @@
 """What all plots share: axes, colours, labels that stay text, and the choice of what to show."""
 
-import operator
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array, integer
 from gsa_fast._base.errors import optional
+from gsa_fast._base.shapes import Shape, labels_at, locate, names_of, remaining
 from gsa_fast._results.tables import printable
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -86,25 +87,34 @@ def title(ax: Any, *parts: str) -> None:
     ax.set_title(text[:1].upper() + text[1:], loc="left", fontsize="medium")
 
 
-def one_output(shape: tuple[int, ...], output: int | tuple[int, ...] | None) -> tuple[int, ...]:
-    """Return the index of the chosen output among outputs of this shape. A lone one needs no choosing."""
-    if output is None:
-        if (count := int(np.prod(shape))) == 1:
-            return (0,) * len(shape)
-        example = 0 if len(shape) == 1 else (0,) * len(shape)
-        raise ValueError(f"This result has {count:,} outputs. Choose one, as in output={example}.")
-    try:
-        index = tuple(map(operator.index, np.atleast_1d(output)))
-    except TypeError:
-        raise TypeError(f"output must be a position, such as 0 or (0, 1), not {output!r}.") from None
-    if not shape and index == (0,):
-        return ()
-    if len(index) != len(shape) or not all(-n <= i < n for i, n in zip(index, shape, strict=True)):
-        have = f"outputs of shape {shape}" if shape else "a single output"
-        raise ValueError(f"There is no output {output}: this result has {have}.")
-    return tuple(i % n for i, n in zip(index, shape, strict=True))
+class _Position(tuple[int, ...]):
+    """The index of an output, which knows the output's labels."""
+
+    labels: str
+
+
+def one_output(shape: Shape, output: Any) -> tuple[int, ...]:
+    """Return the index of the output with this name or position. A lone one needs no choosing."""
+    place = locate(shape, () if output is None else output)
+    if (count := math.prod(remaining(shape, place))) > 1:
+        example = (
+            names[0]
+            if (names := names_of(shape)) and len(shape) == 1
+            else 0
+            if len(shape) == 1
+            else (0,) * len(shape)
+        )
+        what = "This result has" if output is None else f"output={output!r} stands for"
+        raise ValueError(f"{what} {count:,} outputs. Choose one, as in output={example!r}.")
+    index = _Position(
+        range(size)[at][0] if isinstance(at, slice) else at for size, at in zip(shape, place, strict=True)
+    )
+    index.labels = labels_at(shape, index)
+    return index
 
 
 def output_label(index: tuple[int, ...]) -> str:
     """Return words for a title that name the output, or nothing for a scalar model."""
+    if labels := getattr(index, "labels", ""):
+        return label(labels)
     return f"output {', '.join(map(str, index))}" if index else ""

@@ -6,11 +6,12 @@ import numpy as np
 
 from gsa_fast._methods.surrogate.result import SurrogateResult, percent
 from gsa_fast.plots import _style
+from gsa_fast.plots._panels import by_output
 
 _MOST_MARKED_LEVELS = 12
 
 
-def _chosen(result: Any, output: int | tuple[int, ...] | None) -> tuple[tuple[int, ...], int]:
+def _chosen(result: Any, output: Any) -> tuple[tuple[int, ...], int]:
     """Return an output's index, and its position among all."""
     if not isinstance(result, SurrogateResult):
         raise TypeError(
@@ -20,11 +21,12 @@ def _chosen(result: Any, output: int | tuple[int, ...] | None) -> tuple[tuple[in
     return at, int(np.ravel_multi_index(at, result._output_shape)) if at else 0
 
 
+@by_output
 def effects(
     result: SurrogateResult,
     ax: Any = None,
     *,
-    output: int | tuple[int, ...] | None = None,
+    output: Any = None,
     top: int | None = 6,
 ) -> Any:
     """Draw the mean output against each leading input, with all the others averaged out.
@@ -37,8 +39,8 @@ def effects(
     result : SurrogateResult
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
-    output : int or tuple of int, optional
-        The position of the output to draw, if there are several.
+    output : str, int or tuple, optional
+        The name or position of the output to draw. By default each named one gets a panel.
     top : int or None
         The most inputs to draw, those with the largest main effects. None draws all that have one.
 
@@ -86,7 +88,8 @@ def effects(
     return ax
 
 
-def fit(result: SurrogateResult, ax: Any = None, *, output: int | tuple[int, ...] | None = None) -> Any:
+@by_output
+def fit(result: SurrogateResult, ax: Any = None, *, output: Any = None) -> Any:
     """Draw each run's output against what the surrogate predicts when it is fitted without that run.
 
     Parameters
@@ -94,8 +97,8 @@ def fit(result: SurrogateResult, ax: Any = None, *, output: int | tuple[int, ...
     result : SurrogateResult
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
-    output : int or tuple of int, optional
-        The position of the output to draw, if there are several.
+    output : str, int or tuple, optional
+        The name or position of the output to draw. By default each named one gets a panel.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import gsa_fast as gsa
-from gsa_fast._engine.models.command import parse_reply
+from gsa_fast._engine.models.programs import parse_reply
 
 PROBLEM = gsa.Problem.unit(3)
 PROGRAM = """

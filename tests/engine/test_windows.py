@@ -11,7 +11,7 @@ import pytest
 from scipy import LowLevelCallable
 
 import gsa_fast as gsa
-from gsa_fast._engine.models import command
+from gsa_fast._engine.models import programs
 
 
 def linear(x):
@@ -59,7 +59,7 @@ def test_a_timeout_ends_the_whole_tree_of_processes(unit3, monkeypatch):
         calls.append(args[:-1])
         os.killpg(int(args[-1]), signal.SIGKILL)
 
-    monkeypatch.setattr(command, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(programs, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
     monkeypatch.setattr(subprocess, "run", taskkill)
     with pytest.raises(gsa.FailedRunError, match="no answer within"):
         gsa.sobol(gsa.Command([sys.executable, "-c", "import time; time.sleep(60)"], timeout=0.2), unit3, 4)

@@ -8,20 +8,28 @@ import numpy as np
 from numba.extending import is_jitted
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.base import output_array
+from gsa_fast._engine.models.outputs import read_output
 
 _NEEDS_FRAME = re.compile(r"dataframe|has no attribute '(columns|i?loc)'", re.IGNORECASE)
+BY_NAME, BY_FRAME = "name", "frame"
 
 
 class Advisor:
     """Explains the errors of a function that has not yet had a run succeed."""
 
-    def __init__(self, function: Any, vectorized: bool) -> None:
+    def __init__(self, function: Any, vectorized: bool, style: str = "") -> None:
+        """The `style` is how `function` passes the points on to the user's own, if it does."""
+        self._style = style
         # Compiled code does not check its indices, so it is not given a shape that it may not expect.
         self._function, self._vectorized = function.py_func if is_jitted(function) else function, vectorized
         self._other_way: str | None = None  # the error from calling it the other way; empty if that works
 
     def contract(self, k: int) -> str:
+        if self._style == BY_FRAME:
+            return "The model was given a DataFrame, with a row for each point and a column for each input."
+        if self._style == BY_NAME:
+            each = "an array of shape (m,), for m points" if self._vectorized else "a single value"
+            return f"The model was given each input by its name, as {each}."
         if not self._vectorized:
             return f"The model was given one point, as an array of shape ({k},)."
         return (
@@ -36,10 +44,13 @@ class Advisor:
             error.add_note(note)
 
     def _remedy(self, error: Exception, point: Array) -> str:
+        if self._style == BY_FRAME:
+            return ""
         if not self._takes_one_argument():
             spread = "*x.T" if self._vectorized else "*x"
             return (
-                "That is its only argument. If it takes each input by itself, use "
+                "That is its only argument. If it takes each input by itself, "
+                "name its parameters as the inputs, or use "
                 f"lambda x: model({spread}); give any other arguments with functools.partial."
             )
         if self._other_way is None:
@@ -47,11 +58,10 @@ class Advisor:
         if not self._other_way and self._vectorized:
             return "It works on one point, so leave vectorized out."
         if not self._other_way:
-            return f"It works on many, of shape (m, {len(point)}), so pass vectorized=True."
-        if _NEEDS_FRAME.search(f"{error} {self._other_way}"):
-            rows, first = ("x", "") if self._vectorized else ("[x]", "[0]")
-            frame = f"pandas.DataFrame({rows}, columns=problem.names)"
-            return f"If it needs a DataFrame, use lambda x: model({frame}){first}."
+            many = "arrays" if self._style else f"many, of shape (m, {len(point)})"
+            return f"It works on {many}, so pass vectorized=True."
+        if not self._style and _NEEDS_FRAME.search(f"{error} {self._other_way}"):
+            return "If it needs a DataFrame, use gsa_fast.by_frame(model)."
         return ""
 
     def _takes_one_argument(self) -> bool:
@@ -70,7 +80,7 @@ class Advisor:
         try:
             with np.errstate(all="ignore"):
                 value = self._function(point.copy() if self._vectorized else np.tile(point, (rows, 1)))
-            shape = output_array(value).shape
+            shape = read_output(value, rows=not self._vectorized)[0].shape
         except Exception as error:
             return f"{type(error).__name__}: {error}"
         return "" if self._vectorized or shape[:1] == (rows,) else f"It returned shape {shape}."

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gsa_fast._base.checks import Array, real_array
+from gsa_fast._base.checks import Array
+from gsa_fast._base.shapes import Shape
 from gsa_fast._engine.models.pace import Pace, floor_power
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.walk import Route
 from gsa_fast._engine.sums.tree import Node
 
-Shape = tuple[int, ...]
 SMALLEST_TILE = 16
 SETTLING_BLOCKS = 16  # until so many are finished, the outputs so far may all be from runs that gave up early
 _MOST_TILE_OUTPUTS = 2**21
@@ -45,6 +45,12 @@ class Request:
     void: Array | None = None  # the outputs that are never defined, once that is known
     settled: bool = False  # `shape` has proved the usual one
     timed: bool = True  # it is large enough to tell the model's pace
+    offset: int = 0  # what makes the plan's ids the user's
+    ids: Array | None = None  # the plan's id of each block, if these are single runs
+
+    def run_id(self, slot: int) -> int:
+        """Return the user's id of a run, from its place among the runs of the whole blocks."""
+        return self.offset + (self.start * self.n_runs + slot if self.ids is None else int(self.ids[slot]))
 
     @property
     def n_outputs(self) -> int:
@@ -92,6 +98,7 @@ class Model:
     default_workers: int | None = 1
     state: Hashable = None  # names the code that may keep state between calls, and so is not for threads
     drops_longer = False  # an output that is longer than usual is a failed run, and no error
+    may_change = False  # a study may go on although the `marks` are others
     first_blocks = 64  # at most this many are run before the size of the outputs is known
 
     def granule(self, route: Route, start: int, n_outputs: int = 1) -> int:
@@ -122,16 +129,12 @@ class Model:
         """Return the model's own error at a point where it failed, if `evaluate` could not see it."""
         return None
 
+    def marks(self) -> dict[str, str]:
+        """Return a digest of each thing that defines the model, as far as a study can keep track of it."""
+        return {}
+
     def close(self, finished: bool) -> None:
         """Release whatever the model holds. `finished` is false after an error or an interrupt."""
-
-
-def output_array(value: Any) -> Array:
-    """Convert what a model returned."""
-    array = real_array("The model's output", value)
-    if not array.size:
-        raise ValueError(f"The model's output is empty: it has shape {array.shape}.")
-    return array
 
 
 def is_shorter(shape: Shape | None, other: Shape | None) -> bool:

@@ -4,9 +4,6 @@ import logging
 import math
 import os
 import queue
-import re
-import shutil
-import signal
 import subprocess
 import threading
 from collections import deque
@@ -21,27 +18,33 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
 from gsa_fast._engine.models.base import SETTLING_BLOCKS, STOP, SYSTEMATIC, Request
+from gsa_fast._engine.models.programs import (
+    cannot_start,
+    checked_words,
+    kill_tree,
+    parse_reply,
+    shown,
+    with_stderr,
+)
 from gsa_fast._engine.models.python import Collector, PointModel
+from gsa_fast._problem.problem import Problem, structure
 
 _LONGEST_LINE = 2**26
 _PATIENCE = 10.0  # seconds of silence before a hint about flushing
 _EXIT_SECONDS = 2.0
 _NEVER_ANSWERED = (
     "A Command reads each point as a line on stdin, and answers with a line of numbers on stdout. For a "
-    "program that reads a file and exits, write a Python function that makes the file and runs it."
-)
-# Fortran may write 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
-_NUMBER = re.compile(
-    rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)", re.I
+    "program that reads a file and exits, use a Simulator."
 )
 
 
 class Command:
     """A program as a model. It reads a point from each line of input and answers with one line of outputs.
 
-    Numbers are separated by spaces. The program is kept alive across points, must flush after each line, and
-    should exit at the end of its input. A crash, a hang or any other text on its standard output is a failed
-    run, and the program is then started afresh. With ``workers=4``, four copies run at once.
+    Numbers are separated by spaces. An integer, a boolean or a label's position has no decimal point. The
+    program is kept alive across points, must flush after each line, and should exit at the end of its input.
+    A crash, a hang or any other text on its standard output is a failed run, and the program is then started
+    afresh. With ``workers=4``, four copies run at once.
 
     Parameters
     ----------
@@ -65,30 +68,13 @@ class Command:
         cwd: str | os.PathLike[str] | None = None,
         env: Mapping[str, str] | None = None,
     ) -> None:
-        if isinstance(args, str | bytes | os.PathLike) or not args:
-            raise TypeError(f"Command takes a list, such as ['./simulator', '--fast'], not {args!r}.")
-        self.args = tuple(os.fspath(arg) for arg in args)
+        self.args = checked_words("Command", args)
         self.timeout = None if timeout is None else checks.between("timeout", timeout, 0)
         self.cwd = os.path.abspath(cwd or os.curdir)
         self.env = dict(env or {})
 
     def __repr__(self) -> str:
         return f"Command({list(self.args)!r})"
-
-
-def parse_reply(line: bytes) -> list[float] | None:
-    """Return the numbers on a line, or None if it holds anything else. A comma is never taken for a space."""
-    values = []
-    for word in line.removeprefix(b"\xef\xbb\xbf").split():
-        if not (match := _NUMBER.fullmatch(word)):
-            return None
-        values.append(float(match[1] + b"e" + (match[2] or match[3] or b"0") if match[1] else word))
-    return values or None
-
-
-def _shown(text: bytes, most: int) -> str:
-    lines = text[-most:].decode(errors="replace").strip().splitlines()
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
 
 class OutOfStepError(FailedRunError):
@@ -143,11 +129,11 @@ class _Program:
         while text := pipe.read1(4096):
             self._stderr.append(text)
 
-    def ask(self, point: Array) -> list[float]:
+    def ask(self, point: str) -> list[float]:
         """Send a point and return the answer."""
         with suppress(queue.Empty):
             self._refuse(self._replies.get_nowait(), unasked=True)
-        self._points.put(" ".join(map(repr, point.tolist())).encode() + b"\n")
+        self._points.put(point.encode() + b"\n")
         line = self._wait()
         # A last line without its end may be a number that a crash cut short.
         if (values := parse_reply(line)) is None or not (line.endswith(b"\n") or self._exit_status() == 0):
@@ -178,7 +164,7 @@ class _Program:
         hint = "" if self._proven else f" {_NEVER_ANSWERED}"
         if line:
             raise self.failure(
-                f"wrote {_shown(line[:200], 200)!r} where a line of numbers was expected.{hint}"
+                f"wrote {shown(line[:200], 200)!r} where a line of numbers was expected.{hint}"
             )
         status = self._exit_status()
         if status == 0:
@@ -195,26 +181,18 @@ class _Program:
         )
 
     def _out_of_step(self, line: bytes) -> FailedRunError:
-        what = f"wrote more lines of numbers than it was given points ({_shown(line[:200], 200)!r})"
+        what = f"wrote more lines of numbers than it was given points ({shown(line[:200], 200)!r})"
         return self.failure(f"{what}, so its answers may belong to other points.", OutOfStepError)
 
     def failure(self, what: str, kind: type[FailedRunError] = FailedRunError) -> FailedRunError:
         """Stop the program, and return an error that shows the end of its stderr."""
         self.kill()
         self._threads[2].join(0.5)
-        stderr = _shown(b"".join(list(self._stderr)), 2000)
-        return kind(
-            f"The command {self._command.args[0]} {what}" + (f" Its stderr ends:\n{stderr}" if stderr else "")
-        )
+        return kind(with_stderr(f"The command {self._command.args[0]} {what}", b"".join(list(self._stderr))))
 
     def kill(self) -> None:
         """Stop the program and whatever it started."""
-        with suppress(OSError):
-            if os.name == "posix":
-                os.killpg(self._process.pid, signal.SIGKILL)
-            elif self._process.poll() is None:
-                subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
-        self._process.kill()
+        kill_tree(self._process)
         self._points.put(b"")
         self._process.wait()
 
@@ -244,14 +222,15 @@ class CommandModel(PointModel):
     drops_longer = True
     fatal = (OutOfStepError, OSError)
 
-    def __init__(self, command: Command) -> None:
+    def __init__(self, command: Command, problem: Problem) -> None:
         super().__init__(self._ask)
-        self._command, self._closed = command, False
+        self._command, self._problem, self._closed = command, problem, False
+        self._kinds = [float if item.kind is float else int for item in structure(problem).marginals]
         self._idle: list[_Program] = []
         self._running: set[_Program] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CommandModel, (self._command,)
+        return CommandModel, (self._command, self._problem)
 
     def _function_for(self, request: Request, found: Collector) -> Callable[[Array], Any]:
         early = request.start < SETTLING_BLOCKS and not request.settled
@@ -260,13 +239,10 @@ class CommandModel(PointModel):
     def _start(self, proven: bool) -> _Program:
         if self._closed:
             raise InterruptedError("The study has stopped.")
-        name = self._command.args[0]
         try:
             return _Program(self._command, proven)
         except OSError as error:
-            local = shutil.which(os.path.join(self._command.cwd, name)) and os.sep not in name
-            hint = f" For the file in this folder, write ./{name}." if local else ""
-            raise type(error)(f"Cannot start the command {name}: {error}.{hint}") from None
+            raise cannot_start(error, self._command.args[0], self._command.cwd) from None
 
     def _ask(self, found: Collector, may_grow: bool, point: Array) -> Any:
         try:
@@ -275,7 +251,9 @@ class CommandModel(PointModel):
             program = self._start(proven=found.expected is not None)
             self._running.add(program)
         try:
-            values = program.ask(point)
+            values = program.ask(
+                " ".join([repr(kind(value)) for kind, value in zip(self._kinds, point.tolist(), strict=True)])
+            )
             usual = math.prod(found.expected or ())
             if found.expected is not None and len(values) != usual and np.isfinite(values).any():
                 # The earlier answers may have been cut short, unless this is a stray line before the answer.

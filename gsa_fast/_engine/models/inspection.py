@@ -14,6 +14,12 @@ CTYPES_FUNCTION: Any = ctypes.CFUNCTYPE(None).__base__
 _COMPILED_FROM_OTHER_CODE = {"numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 
+class Wrapper:
+    """One of our callables around a user's `function`."""
+
+    function: Any
+
+
 class Reached(NamedTuple):
     """A Python function, with what its code names."""
 
@@ -30,6 +36,8 @@ def functions_in(value: Any) -> list[FunctionType]:
         return [value]
     if is_jitted(value):
         return functions_in(value.py_func)
+    if isinstance(value, Wrapper):
+        return functions_in(value.function)
     if isinstance(value, partial):
         return functions_in(value.func)
     if isinstance(value, MethodType):

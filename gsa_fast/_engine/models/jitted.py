@@ -10,18 +10,20 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.models.advice import Advisor
+from gsa_fast._base.shapes import merged
+from gsa_fast._engine.models.advice import BY_NAME, Advisor
 from gsa_fast._engine.models.base import (
     LEAKS,
     SMALLEST_TILE,
     Outputs,
+    Pass,
     Request,
     Shape,
     is_shorter,
-    output_array,
     tile_limit,
 )
 from gsa_fast._engine.models.compiled import Binding, CompiledModel, tile_at
+from gsa_fast._engine.models.outputs import read_output
 from gsa_fast._engine.models.pace import Pace, floor_power
 from gsa_fast._engine.models.python import PointModel
 from gsa_fast._engine.models.vectorized import VectorizedModel
@@ -43,9 +45,9 @@ class JittedModel(CompiledModel):
 
     starts_threads = True  # until its code has shown otherwise
 
-    def __init__(self, function: Any, vectorized: bool, k: int) -> None:
+    def __init__(self, function: Any, vectorized: bool, k: int, by_name: bool = False) -> None:
         self.function, self._vectorized, self._k = function, vectorized, k
-        self._advisor = Advisor(function, vectorized)
+        self._by_name, self._advisor = by_name, Advisor(function, vectorized, BY_NAME * by_name)
         self.fallback = (VectorizedModel if vectorized else PointModel)(self._from_python, self._advisor)
         self.pace = Pace()
         self._row_major = False
@@ -58,7 +60,7 @@ class JittedModel(CompiledModel):
             self.walk = walk_tiles
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return JittedModel, (self.function, self._vectorized, self._k)
+        return JittedModel, (self.function, self._vectorized, self._k, self._by_name)
 
     def _from_python(self, x: Array) -> Any:
         """Call the model on a copy, in the layout that the kernel gives it."""
@@ -107,6 +109,13 @@ class JittedModel(CompiledModel):
             self.binding = binding._replace(shape=outputs.shape)
         return outputs
 
+    def sum_blocks(
+        self, plan: Plan, start: int, stop: int, level: int, shape: Shape | None, centre: Array, threads: int
+    ) -> Pass | None:
+        if self.binding and self.binding.shape == shape:
+            merged(shape, self.binding.shape)  # a pass returns no outputs, whose names could be checked
+        return super().sum_blocks(plan, start, stop, level, shape, centre, threads)
+
     def first_output(self, plan: Plan) -> tuple[Shape, Array] | None:
         if self.binding is None or self.pace.runs_in(_QUICK_SECONDS) < SMALLEST_TILE:
             return None
@@ -141,14 +150,12 @@ class JittedModel(CompiledModel):
         points = self._first_points(request)
         try:
             began = time.perf_counter()
-            value = output_array(self._from_python(points))
+            value, shape = read_output(self._from_python(points), self._vectorized)
         except Exception:
             return None
         if time.perf_counter() - began < _QUICK_SECONDS and (error := self._index_error(points)):
             raise error
-        if not self._vectorized:
-            return value.shape
-        return value.shape[1:] if value.shape[:1] == points.shape[:1] else None
+        return shape if not self._vectorized or value.shape[:1] == points.shape[:1] else None
 
     def _index_error(self, points: Array) -> IndexError | None:
         """Run the model in the interpreter, which checks the indices that compiled code does not."""

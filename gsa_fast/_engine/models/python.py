@@ -9,6 +9,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError, listing
+from gsa_fast._base.shapes import in_order
 from gsa_fast._engine.models.advice import Advisor
 from gsa_fast._engine.models.base import (
     SKIP_BLOCK,
@@ -19,9 +20,9 @@ from gsa_fast._engine.models.base import (
     Shape,
     changed_shape,
     is_shorter,
-    output_array,
 )
 from gsa_fast._engine.models.inspection import functions_in
+from gsa_fast._engine.models.outputs import read_output
 from gsa_fast._engine.points.walk import write_points
 from gsa_fast._engine.summing import is_lost
 
@@ -30,22 +31,10 @@ _MOST_ERRORS = 64
 _CALLING_ERRORS = (IndexError, TypeError, ValueError, AttributeError)
 
 
-class _Labels:
-    """Checks that a model that returns pandas objects keeps its outputs in one order."""
-
-    def __init__(self) -> None:
-        self._first: Any = None
-
-    def check(self, value: Any, attribute: str) -> None:
-        if hasattr(labels := getattr(value, attribute, None), "equals"):
-            self._first = labels if self._first is None else self._first
-            if not self._first.equals(labels):
-                before, now = listing(self._first), listing(labels)  # type: ignore[arg-type]
-                raise ValueError(f"The labels of the model's outputs changed from {before} to {now}.")
-
-
 class Collector(Outputs):
     """Gathers outputs, whose shape is known only once a run has succeeded."""
+
+    slot = 0  # the place of the run that is being made, for a model that needs its id
 
     def __init__(self, layout: tuple[int, int], request: Request, advisor: Advisor | None) -> None:
         super().__init__(np.zeros((*layout, request.n_outputs)), None)
@@ -69,6 +58,12 @@ class Collector(Outputs):
             self.y = np.repeat(self.y, math.prod(shape), axis=2)
         self.shape = self.expected = shape
 
+    def accept(self, y: Array, shape: Shape, point: Array | None = None) -> Array:
+        """Check the shape and the labels of outputs, and return them in the order of those before."""
+        y, shape = in_order(y, shape, self.expected)
+        self.expect(shape, point)
+        return y
+
     def finish(self) -> Outputs:
         self.y = self.y[:, :, :1] if self.shape is None else self.y
         return self
@@ -87,7 +82,7 @@ class PythonModel(Model):
     """`advisor` is for the user's own function, and None for one of ours that calls something else."""
 
     def __init__(self, function: Callable[..., Any], advisor: Advisor | None = None) -> None:
-        self.function, self._advisor, self._labels = function, advisor, _Labels()
+        self.function, self._advisor = function, advisor
 
     @property
     def state(self) -> Hashable:  # type: ignore[override]
@@ -164,7 +159,7 @@ class PointModel(PythonModel):
     def _store(self, value: Any, point: Array, at: tuple[int, int], found: Collector) -> bool:
         """Keep any kind of output, and tell whether the run succeeded."""
         try:
-            array = output_array(value)
+            array, shape = read_output(value)
             finite = np.isfinite(array)
             ok = bool(finite.all())
             if not (ok or finite.any()):  # a failure of any shape, such as a lone NaN
@@ -176,7 +171,6 @@ class PointModel(PythonModel):
             found.note(at, error)
             found.y[at] = np.nan
             return False
-        found.expect(array.shape, point)
-        self._labels.check(value, "index")
+        array = found.accept(array, shape, point)
         found.y[at] = array.ravel()
         return ok

@@ -15,9 +15,9 @@ from gsa_fast._engine.models.base import (
     Request,
     Shape,
     is_shorter,
-    output_array,
     tile_limit,
 )
+from gsa_fast._engine.models.outputs import read_output
 from gsa_fast._engine.models.pace import floor_power
 from gsa_fast._engine.models.python import CALL_VALUES, Collector, PythonModel
 from gsa_fast._engine.points.walk import Route, write_points, write_tiles
@@ -122,25 +122,27 @@ class VectorizedModel(PythonModel):
 
     def _longest(self, samples: Iterable[Array]) -> Shape:
         """Try points by themselves, as one at which a solver gives up may cut short a whole call."""
-        shapes: list[Shape] = [(1, 0)]
+        shapes: list[Shape] = [(0,)]
         for point in samples:
             with suppress(Exception):
-                shapes.append(np.shape(self.function(point[None])))
-        return max((shape[1:] for shape in shapes if shape[:1] == (1,)), key=math.prod)
+                array, shape = read_output(self.function(point[None]), rows=True)
+                shapes += [shape] * (array.shape[:1] == (1,))
+        return max(shapes, key=math.prod)
 
     def _outputs(self, points: Array, found: Collector, samples: Iterable[Array] = ()) -> Array | Exception:
         """Call the model. Return its outputs, or the error that shows a failed run among the points."""
         rows = len(points)
         try:
             value = self.function(points)
-            several = isinstance(value, tuple) and len(value) > 0 and np.ndim(value[0]) > 0
-            array = output_array(value)
+            unnamed = isinstance(value, tuple) and not hasattr(value, "_fields")
+            several = unnamed and len(value) > 0 and np.ndim(value[0]) > 0
+            array, shape = read_output(value, rows=True)
         except Exception as error:
             return error
         if several:
             raise ValueError(
                 "The model returned a tuple of arrays. With vectorized=True it must return one array, "
-                "with a row for each point: join them with np.column_stack."
+                "with a row for each point: join them with np.column_stack, or name them in a dict."
             )
         if array.shape[:1] != (rows,):
             mistake = ValueError(f"The model returned shape {array.shape} for {rows} points.")
@@ -153,6 +155,4 @@ class VectorizedModel(PythonModel):
             found.expect(longest)
         if shortfall := found.shortfall(array.shape[1:]):
             return shortfall
-        found.expect(array.shape[1:])
-        self._labels.check(value, "columns")
-        return array
+        return found.accept(array, shape)

@@ -19,8 +19,8 @@ from gsa_fast._jit import internals
 from gsa_fast._jit.internals import compiler_lock, lean, native_result, signatures_of
 from gsa_fast._jit.native import typed_address
 
-_POINT = types.float64[::1]
-_TILE = types.float64[::1, :]
+POINT = types.float64[::1]
+TILE = types.float64[::1, :]
 _REAL = (types.Float, types.Integer, types.Boolean)
 
 
@@ -55,9 +55,26 @@ def _store_for(value: Any, out: Any) -> Any:
         out[0] = value[0]
         return _store(value[1:], out[1:])
 
+    def columns(value: Any, out: Array) -> int:
+        if out.shape[1] != len(value):
+            return 1
+        for j in range(len(value)):
+            if len(value[j]) != len(out):
+                return 1
+            for i in range(len(out)):
+                out[i, j] = value[j][i]
+        return 0
+
+    if out.ndim == 2 and isinstance(value, types.BaseNamedTuple):
+        alike = isinstance(value, types.NamedUniTuple) and getattr(value.dtype, "ndim", 0) == 1
+        return columns if alike and isinstance(value.dtype.dtype, _REAL) else None
     if isinstance(getattr(value, "dtype", None), _REAL) and getattr(value, "ndim", 1) > 0:
         return array if getattr(value, "ndim", 1) > 1 else sequence
-    if out.ndim == 1 and isinstance(value, types.Tuple) and all(isinstance(item, _REAL) for item in value):
+    if (
+        out.ndim == 1
+        and isinstance(value, types.Tuple | types.NamedTuple)
+        and all(isinstance(item, _REAL) for item in value)
+    ):
         return mixed_tuple
     return number if out.ndim == 1 and isinstance(value, _REAL) else None
 
@@ -71,7 +88,7 @@ def _compile_wrapper(model: Any, vectorized: bool, row_major: bool) -> Any:
     def reordered(x: Array, out: Array) -> int:
         return _store(model(np.ascontiguousarray(x)), out)
 
-    signature = (_TILE, types.float64[:, ::1]) if vectorized else (_POINT, _POINT)
+    signature = (TILE, types.float64[:, ::1]) if vectorized else (POINT, POINT)
     options = {"fastmath": False, **lean(python=False)}
     wrapper = numba.njit(types.int64(*signature), **options)(reordered if row_major else as_given)
     return signatures_of(wrapper)[signature]
@@ -104,8 +121,8 @@ def _compile(model: Any, vectorized: bool, depends_on_layout: bool) -> Code | No
             model = rebuild(*recipe)
         with suppress(NumbaError, RuntimeError, TypeError):  # the wrapper covers other signatures
             if not vectorized:
-                model.compile((_POINT,))
-                direct = signatures_of(model)[(_POINT,)]
+                model.compile((POINT,))
+                direct = signatures_of(model)[(POINT,)]
                 if native_result(direct) == types.float64:
                     return _code(direct, RETURNS_FLOAT)
         for row_major in layouts if vectorized else (False,):

@@ -2,14 +2,16 @@
 
 import pickle
 import traceback
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError, listing
+from gsa_fast._base.shapes import Shape, labels_at
 from gsa_fast._engine.models.base import LEAKS, SYSTEMATIC
+from gsa_fast._problem.problem import Problem, structure
 
 _ADVICE = 'To leave out the blocks with failed runs, pass on_failure="drop".'
 _LEAK = "Numba does not free the arrays of a run that raises, so return NaN instead."
@@ -25,6 +27,7 @@ class Failure:
     n_failed: int
     n_made: int
     error: BaseException | None = None
+    shape: Shape | None = None  # for the names of the outputs
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
@@ -35,14 +38,21 @@ class Failure:
         except Exception:  # such as an exception class whose arguments differ from its .args
             blob = pickle.dumps(FailedRunError(f"The model raised {type(error).__name__}: {error}"))
         return _received, (
-            astuple(Failure(self.run_id, self.point, self.output, self.n_failed, self.n_made)),
+            (self.run_id, self.point, self.output, self.n_failed, self.n_made, None, self.shape),
             blob,
             text,
         )
 
-    def place(self, names: tuple[str, ...]) -> str:
+    def place(self, problem: Any) -> str:
         """Name the run and its point."""
-        values = (f"{name}={value!r}" for name, value in zip(names, self.point.tolist(), strict=True))
+        values = (
+            f"{name}={value!r}"
+            for name, value in (
+                structure(problem).decode(self.point).items()
+                if isinstance(problem, Problem)
+                else zip(problem, self.point.tolist(), strict=True)
+            )
+        )
         return f"run {self.run_id}, at {listing(values, most=12)}"
 
     def cause(self) -> str:
@@ -53,7 +63,10 @@ class Failure:
             return f"raised {type(self.error).__name__}: {self.error}"
         bad = int(np.flatnonzero(~np.isfinite(self.output))[0])
         value = "NaN" if np.isnan(self.output[bad]) else f"{self.output[bad]}inity"
-        return f"gave {value}" + (f" for output {bad}" if len(self.output) > 1 else "")
+        if len(self.output) == 1:
+            return f"gave {value}"
+        label = self.shape and labels_at(self.shape, tuple(map(int, np.unravel_index(bad, self.shape))))
+        return f"gave {value} for output {bad}" + (f" ({label})" if label else "")
 
     def advice(self, has_shape: bool) -> str:
         """Advise dropping, unless nothing shows that any run can succeed."""
@@ -62,9 +75,9 @@ class Failure:
         others = self.run_id > 0 or (self.error is None and self.n_failed < self.n_made)
         return _ADVICE if has_shape and others else "No run has succeeded yet."
 
-    def exception(self, names: tuple[str, ...], advice: str = "") -> BaseException:
+    def exception(self, problem: Any, advice: str = "") -> BaseException:
         """Return the model's own exception with a note on the run, or else a `FailedRunError`."""
-        place, error, advice = self.place(names), self.error, advice or self.advice(has_shape=True)
+        place, error, advice = self.place(problem), self.error, advice or self.advice(has_shape=True)
         count = f"{self.n_failed:,} of the last {self.n_made:,} runs failed"
         if error is None:
             error = FailedRunError(f"{count}. The first was {place}, which {self.cause()}. {advice}".strip())

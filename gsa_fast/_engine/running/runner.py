@@ -41,19 +41,19 @@ class Runner:
     ) -> None:
         self.progress, workers = Progress(progress), checks.workers(workers)
         self._pool = None if executor is None else Pool(executor, workers)
-        self._model = adapt(model, vectorized, problem)
-        self._parcel, self._pace, self._threads = Parcel(self._model, self._turns(workers)), Pace(), 1
-        self._doubted, self.drops_longer = False, self._model.drops_longer
-        if executor is None and self._model.parallel == "kernel":
-            self._threads = team_size(workers or self._model.default_workers)
+        self.model = adapt(model, vectorized, problem)
+        self._parcel, self._pace, self._threads = Parcel(self.model, self._turns(workers)), Pace(), 1
+        self._doubted = False
+        if executor is None and self.model.parallel == "kernel":
+            self._threads = team_size(workers or self.model.default_workers)
         elif executor is None and workers is not None and workers > 1:
-            if self._model.parallel == "processes":
+            if self.model.parallel == "processes":
                 self._parcel.seal()
-            self._pool = (Threads if self._model.parallel == "threads" else Processes)(workers)
+            self._pool = (Threads if self.model.parallel == "threads" else Processes)(workers)
 
     def _turns(self, workers: int | None) -> Turns | None:
         """Keep an executor's threads from sharing a model, unless the user has asked for that."""
-        pool, model = self._pool, self._model
+        pool, model = self._pool, self.model
         if pool is None or model.state is None or (model.parallel == "kernel" and (workers or 1) > 1):
             return None
         if pool.has_threaded_workers():
@@ -71,7 +71,7 @@ class Runner:
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         self.progress.close()
         try:
-            self._model.close(finished=kind is None)
+            self.model.close(finished=kind is None)
         finally:
             if self._pool is not None:
                 self._pool.close()
@@ -82,18 +82,18 @@ class Runner:
         `pause` is called after each piece is in the book, and now and then without one. A failed run that is
         not to be dropped is raised after the last piece that could still be finished.
         """
-        shift = Shift(book, n, self._model, self._pace, self.progress)
+        shift = Shift(book, n, self.model, self._pace, self.progress)
         if self._pool is None:
             self._run_here(shift, pause)
         else:
             self._run_there(shift, self._pool, pause)
         shift.raise_failure()
 
-    def try_run(self, plan: Plan, run_id: int) -> Piece:
+    def try_run(self, plan: Plan, offset: int, run_id: int) -> Piece:
         """Make one run for no book, to see the shape of its output."""
-        order, task = Order(GO_ON, None), Task(0, 0, ids=np.array([run_id], np.int64))
+        order, task = Order(GO_ON, None, offset=offset), Task(0, 0, ids=np.array([run_id], np.int64))
         if self._pool is None:
-            piece = perform(plan, self._model, order, task)
+            piece = perform(plan, self.model, order, task)
         else:
             future = self._pool.submit(Errand(Parcel(plan), self._parcel, order, task))
             died = (error := future.exception()) is not None and self._pool.death(error)
@@ -118,7 +118,7 @@ class Runner:
             ) from error
 
     def _run_here(self, shift: Shift, pause: Callable[[Piece | None], None]) -> None:
-        plan, model, threads = shift.book.plan, self._model, self._threads
+        plan, model, threads = shift.book.plan, self.model, self._threads
         # A compiled model remembers its pace, so a second study starts at full speed.
         pace = self._pace if plan.transform.in_python else model.pace or self._pace
         least = threads + plan.n_runs - 1 if plan.n_runs < threads else threads

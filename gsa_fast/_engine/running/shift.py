@@ -24,6 +24,8 @@ class Book(Protocol):
 
     @property
     def is_crowded(self) -> bool: ...
+    @property
+    def offset(self) -> int: ...
     def work(self, n: int) -> tuple[list[tuple[int, int]], Array]: ...
     def look_ahead(self, n: int, model: Model) -> None: ...
     def order(self, n: int) -> Order: ...
@@ -45,7 +47,7 @@ class Shift:
         return bool(self.backlog) and not self.failures
 
     def order(self) -> Order:
-        return self.book.order(self.n)
+        return self.book.order(self.n)._replace(offset=self.book.offset)
 
     def hand_in(self, piece: Piece) -> None:
         with uninterrupted():
@@ -62,4 +64,4 @@ class Shift:
         if self.failures:
             first = min(self.failures, key=lambda failure: failure.run_id)
             advice = self.book.plan.needs_all or first.advice(has_shape=self.order().shape is not None)
-            raise first.exception(self.book.plan.problem.names, advice)
+            raise first.exception(self.book.plan.problem, advice)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._base.shapes import merged
 from gsa_fast._engine.models.base import (
     SKIP_BLOCK,
     STOP,
@@ -37,6 +38,7 @@ class Order(NamedTuple):
     void: Array | None = None  # which outputs are never defined, once that is known
     watched: int = 0  # below this block, a task that returns sums names its failed runs
     settled: bool = False  # `shape` has proved the usual one
+    offset: int = 0  # what makes the plan's ids the user's
 
 
 class Task(NamedTuple):
@@ -195,14 +197,23 @@ class _Worker:
             self.order.settled,
         )
         outputs = self.model.evaluate(
-            Request(plan.route, base, task.stop - task.start, runs, task.start, *how)
+            Request(
+                plan.route,
+                base,
+                task.stop - task.start,
+                runs,
+                task.start,
+                *how,
+                offset=self.order.offset,
+                ids=ids,
+            )
         )
         if outputs.shape is not None and piece.shape not in (None, outputs.shape):
             raise changed_shape(piece.shape, outputs.shape)  # type: ignore[arg-type]
         if outputs.shape is None:
             outputs.y = np.repeat(outputs.y, math.prod(piece.shape or ()), axis=2)
         else:
-            piece.shape = outputs.shape
+            piece.shape = merged(piece.shape, outputs.shape)
         piece.n_made, piece.interrupt = piece.n_made + outputs.n_made, outputs.interrupt
         y = outputs.y[:, runs.start : runs.stop]
         if (
@@ -222,7 +233,8 @@ class _Worker:
     ) -> Failure:
         point = self.plan.points(np.array([run_id]))[0]
         output = output.copy() if self.order.void is None else np.where(self.order.void, 0, output)
-        return Failure(run_id, point, output, n_failed, n_made, error or self.model.explain(point))
+        error = error or self.model.explain(point)
+        return Failure(run_id, point, output, n_failed, n_made, error, self.piece.shape)
 
 
 def fatal_run(plan: Plan, order: Order, task: Task, error: BaseException) -> Piece:

@@ -14,14 +14,14 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.interrupts import uninterrupted
-from gsa_fast._engine.models.base import ShapeError, is_shorter
+from gsa_fast._engine.models.base import Model, ShapeError, is_shorter
 from gsa_fast._engine.models.command import OutOfStepError
 from gsa_fast._engine.plan import MOST_ARRAY_VALUES, check_points
 from gsa_fast._engine.points.sequence import MOST_POINTS
 from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.running.tasks import Piece
 from gsa_fast._engine.study import storage
-from gsa_fast._engine.study.checkpoints import Identity, file_mark, saving
+from gsa_fast._engine.study.checkpoints import Identity, file_mark, follow_model, saving
 from gsa_fast._engine.study.course import Course, Entry, Rounds
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._engine.study.shapes import usual_shape
@@ -165,7 +165,8 @@ class Study:
         ----------
         ids : int or array of int, shape (m,)
         y : array of shape (m,) or (m, ...)
-            NaN marks a failed run, and so does a row that is shorter than the others.
+            NaN marks a failed run, and so does a row that is shorter than the others. Named outputs come as a
+            DataFrame, a dict of columns, or a list with a dict for each run; they are matched by name.
 
         Notes
         -----
@@ -243,20 +244,20 @@ class Study:
             elif not mine.includes(stored):
                 raise file.refusal("and this study each hold runs that the other lacks")
 
-    def _checkpointing(self, checkpoint: FilePath | None) -> AbstractContextManager[Saver]:
+    def _checkpointing(self, checkpoint: FilePath | None, model: Model) -> AbstractContextManager[Saver]:
         """Resume from a file if it exists, and return the context in which the study is saved there."""
-        if checkpoint is None:
-            return nullcontext(lambda seconds: None)
-        if (path := Path(checkpoint).absolute()).exists():
+        path = None if checkpoint is None else Path(checkpoint).absolute()
+        if path and path.exists():
             self._resume(path)
-        return saving(lambda: self._write(path))
+        follow_model(self._ledger.remarks, model.marks(), model.may_change, self._ledger.shape is not None)
+        return saving(lambda: self._write(path)) if path else nullcontext(lambda seconds: None)
 
     def _run(
         self, model: Any, stages: Iterable[int], total: int | None, checkpoint: FilePath | None, **how: Any
     ) -> None:
         """Bring the open round up to each number of blocks in `stages`, in at most `total` runs."""
         runner = Runner(model, self._problem, **how)
-        with self._lock, self._checkpointing(checkpoint) as save_if_due:
+        with self._lock, self._checkpointing(checkpoint, runner.model) as save_if_due:
             runner.progress.expect(total, self._course.n_runs)
             may_restart = self._ledger.shape is None  # so no run from an earlier call is lost
             try:
@@ -276,8 +277,10 @@ class Study:
                 ledger, (short, long) = self._ledger, error.args
                 if not (left and ledger.drop and is_shorter(short, long)):
                     raise
-                usual = usual_shape(ledger, n, short, long, partial(runner.try_run, ledger.plan))
-                if usual == short and not runner.drops_longer:
+                usual = usual_shape(
+                    ledger, n, short, long, partial(runner.try_run, ledger.plan, ledger.offset)
+                )
+                if usual == short and not runner.model.drops_longer:
                     raise
                 if not self._course.go_on_with(usual, may_restart):
                     raise
@@ -294,7 +297,7 @@ class Study:
             if ledger.drop and first and ledger.is_hopeless(n):
                 what = "blocks so far have a failed run" if ledger.plan.n_terms else "runs so far have failed"
                 self._course.forget_failures()
-                raise first.exception(self._problem.names, f"All {ledger.n:,} {what}.")
+                raise first.exception(self._problem, f"All {ledger.n:,} {what}.")
             save_if_due(piece.seconds if piece else None)
 
         return pause

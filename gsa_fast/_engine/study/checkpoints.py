@@ -1,5 +1,6 @@
 """When a study is saved, and which files it may take up or replace."""
 
+import json
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gsa_fast._base import checks
-from gsa_fast._base.errors import warn
+from gsa_fast._base.errors import listing, warn
 from gsa_fast._base.interrupts import uninterrupted
 from gsa_fast._engine.study.storage import StudyFile
 from gsa_fast._problem.problem import Problem, stored_problem, structure
@@ -57,6 +58,22 @@ def _may_change(name: str, stored: Any, value: Any, grows: str) -> bool:
         return stored is not None and (value or 0) < stored
     # Until a run fails, a study is the same whether or not failures are to be dropped.
     return (name, value) == ("on_failure", "drop")
+
+
+def follow_model(remarks: dict[str, str], marks: dict[str, str], may_change: bool, has_runs: bool) -> None:
+    """Refuse to mix the runs of a model with those of another, as far as their marks tell them apart."""
+    if not marks:
+        return
+    before = json.loads(remarks.get("model", "{}")) if has_runs else {}
+    if before and (changed := sorted({what for what, _ in before.items() ^ marks.items()})):
+        what = f"The simulator has changed since the study's earlier runs, in {listing(changed)}"
+        if not may_change:
+            raise ValueError(
+                f"{what}. Undo that, or start a new study. If the earlier outputs still hold, give the "
+                "simulator allow_changes=True."
+            )
+        remarks.setdefault("doubt", f"{what}. The indices hold only if that changed no output.")
+    remarks["model"] = json.dumps(marks)
 
 
 def file_mark(path: Path) -> tuple[int, ...]:

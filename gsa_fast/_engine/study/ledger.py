@@ -9,12 +9,14 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.ranges import Ranges, stretches
+from gsa_fast._base.shapes import merged, with_names
 from gsa_fast._engine.models.base import GO_ON, STOP, Model, Shape, changed_shape
 from gsa_fast._engine.plan import Plan, check_sums
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._engine.study.held import Held, Recent
 from gsa_fast._engine.summing import first_failures, has_failed
+from gsa_fast._problem.problem import structure
 
 
 def never_defined(y: Array) -> Array:
@@ -160,7 +162,8 @@ class Ledger:
             raise changed_shape(self.shape, shape)  # type: ignore[arg-type]
         if shape is not None:
             check_sums("This study", self.plan.n_terms, math.prod(shape))
-            self.shape = shape
+            names = structure(self.plan.problem).outputs
+            self.shape = with_names(merged(self.shape, shape), names, assumed=True)
 
     def includes(self, other: "Ledger") -> bool:
         """Tell whether every run that another ledger of the same round has is here too."""
@@ -173,7 +176,7 @@ class Ledger:
         if not (failure and self.drop and has_failed(failure.output, self.void)):
             return
         if self.first_failed is None or failure.run_id < self.first_failed:
-            place, self.first_failed = failure.place(self.plan.problem.names), failure.run_id
+            place, self.first_failed = failure.place(self.plan.problem), failure.run_id
             self.remarks["failure"] = f"One that failed was {place}, which {failure.cause():.300}"
 
     def add_piece(self, piece: Piece) -> None:

@@ -17,6 +17,7 @@ import numpy as np
 from gsa_fast._base import files
 from gsa_fast._base.checks import Array, integer
 from gsa_fast._base.ranges import Ranges
+from gsa_fast._base.shapes import describe_axes, stored_shape
 from gsa_fast._engine.study.course import Course, Entry, OtherRoundsError
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._engine.study.sums import SumLedger
@@ -69,7 +70,11 @@ def write(path: Path, identity: dict[str, Any], course: Course) -> None:
     header = {"format": FORMAT, "version": VERSION, **identity}
     header["rounds"] = [[entry.mark, [part.shape for part in entry.kept]] for entry in course.log]
     header |= {"layout": course.round and ledger.plan.layout, "first_id": ledger.first_id}
-    header |= {"asked": ledger.asked, "output_shape": ledger.shape}
+    header |= {
+        "asked": ledger.asked,
+        "output_shape": ledger.shape,
+        "output_axes": describe_axes(ledger.shape),
+    }
     header |= {"remarks": ledger.remarks, "first_failed": ledger.first_failed}
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name}.{os.urandom(4).hex()}.partial")
@@ -165,7 +170,8 @@ class StudyFile:
         """Fill the empty ledger of a course that has followed `log`, checking that the parts agree."""
         ledger, header = course.ledger, self.header
         if header["output_shape"] is not None:
-            ledger.expect(tuple(integer("output_shape", size) for size in header["output_shape"]))
+            sizes = [integer("output_shape", size) for size in header["output_shape"]]
+            ledger.expect(stored_shape(sizes, header.get("output_axes")))
         ledger.first_id = integer("first_id", header["first_id"], minimum=0)
         _require(ledger.first_id < 2**62 and (bool(course.log) or not ledger.first_id))
         ledger.remarks = {str(topic): str(text) for topic, text in header["remarks"].items()}

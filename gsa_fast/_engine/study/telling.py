@@ -7,7 +7,9 @@ import numpy as np
 
 from gsa_fast._base.checks import Array, real_array
 from gsa_fast._base.errors import FailedRunError, listing
+from gsa_fast._base.shapes import in_order
 from gsa_fast._engine.models.base import Shape, changed_shape, is_shorter
+from gsa_fast._engine.models.outputs import read_output, read_rows
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.held import RECENT_RUNS, differ, digests
 from gsa_fast._engine.study.ledger import Ledger
@@ -89,9 +91,10 @@ def checked_runs(
 ) -> tuple[Array, Array, Array, Shape | None, Failure | None]:
     """Return the new runs' ids, outputs and digests, the shape of one output, and the first failed run."""
     if (given := np.asarray(ids)).ndim == 0:
-        given, y = given[None], [real_array("y", y)]
+        given, y = given[None], [y]
+    y, stated = read_rows(y, "y") or (y, None)
     y, errors = _without_short_rows(ledger, y)
-    y = real_array("y", y)
+    y, shape = (real_array("y", y), stated) if isinstance(y, list) else read_output(y, rows=True, what="y")
     ids = _checked_ids(ledger, given)
     if y.shape[:1] != ids.shape or 0 in y.shape[1:]:
         raise ValueError(
@@ -100,9 +103,15 @@ def checked_runs(
     if not len(ids):
         return ids, np.empty((0, 1)), np.empty(0, np.uint64), None, None
     # Lone NaNs mark failures, whatever the shape of the outputs.
-    shape = y.shape[1:] if y.ndim > 1 or np.isfinite(y).any() else None
+    shape = shape if shape == y.shape[1:] else y.shape[1:]
+    shape = shape if y.ndim > 1 or np.isfinite(y).any() else None
     if shape is not None and ledger.shape not in (None, shape):
         raise ValueError(f"{changed_shape(ledger.shape or (), shape)} {_UNCHANGED}")
+    if shape is not None:
+        try:
+            y, shape = in_order(y, shape, ledger.shape)
+        except ValueError as clash:
+            raise ValueError(f"{clash} {_UNCHANGED}") from None
     order = np.argsort(ids, kind="stable")
     ids, y = ids[order], y.reshape(len(ids), -1)[order]
     marks = digests(y)
@@ -111,8 +120,8 @@ def checked_runs(
     failure = None
     if len(failed):
         point, error = ledger.points(ids[failed[:1]])[0], errors.get(int(order[failed[0]]))
-        failure = Failure(int(ids[failed[0]]), point, y[failed[0]], len(failed), len(ids), error)
+        failure = Failure(int(ids[failed[0]]), point, y[failed[0]], len(failed), len(ids), error, shape)
         if not ledger.drop:
             advice = f"{_UNCHANGED} {ledger.plan.needs_all or _advice(ledger, y, len(failed))}"
-            raise failure.exception(ledger.plan.problem.names, advice)
+            raise failure.exception(ledger.plan.problem, advice)
     return ids[new], y[new], marks[new], shape, failure

@@ -1,0 +1,1 @@
+"""Models that are programs which read files, write their results and exit."""
