@@ -83,3 +83,10 @@ def test_the_ignition_delay_falls_as_a_branching_reaction_speeds_up():
     log_delay = runpy.run_path(str(EXAMPLES / "ignition.py"))["log_delay"]
     usual, faster = (log_delay([1] * 37 + [rate] + [1] * 287) for rate in (1, 2))
     assert 1e-4 < math.exp(faster) < 0.9 * math.exp(usual) < 1e-3
+
+
+def test_a_pipeline_with_a_text_column(capsys):
+    pytest.importorskip("sklearn")
+    shares = [9 * 80**2 / 12, 100 * 1.25, 1400]  # the variance of each term of the price
+    found = runpy.run_path(str(EXAMPLES / "pipeline.py"))["result"].total_order
+    assert found == pytest.approx([share / sum(shares) for share in shares], abs=0.015)

@@ -50,7 +50,7 @@ class Axis(NamedTuple):
         """Return where a label is. A name such as "flow" also finds the run of "flow[0]", "flow[1]", ..."""
         exact = self.dtype.partition("[")[0] if "[" in self.dtype else float  # so that it is not rounded
         try:
-            found = np.flatnonzero(self.array == (label if self.is_text else np.array(label, exact)))
+            found = np.flatnonzero(self.array == np.array(label, object if self.is_text else exact))
         except (TypeError, ValueError):
             return None
         if len(found) > 1:

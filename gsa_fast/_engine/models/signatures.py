@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from inspect import Parameter
 from typing import Any
 
+import numpy as np
 from numba.extending import is_jitted
 
 from gsa_fast._base.errors import listing, warn
@@ -25,7 +26,8 @@ def _only_passes_on(function: Any) -> bool:
 def parameters_of(function: Any) -> list[Parameter] | None:
     """Return the parameters, looking through decorators that pass all on. None if they cannot be seen."""
     try:
-        own = function.py_func if is_jitted(function) else function
+        own = function.pyfunc if isinstance(function, np.vectorize) else function
+        own = own.py_func if is_jitted(own) else own
         own = inspect.unwrap(own, stop=lambda outer: not _only_passes_on(outer))
         return list(inspect.signature(own, follow_wrapped=False).parameters.values())
     except (TypeError, ValueError):

@@ -79,7 +79,9 @@ class Run:
             names = (
                 name for name, value in self.values.items() if not np.isfinite(read_output(value)[0]).all()
             )
-            self.faults.append(f"gave NaN or infinity for {next(names) or 'its output'}")
+            self.faults.append(
+                f"gave NaN or infinity for {repr(name) if (name := next(names)) else 'its output'}"
+            )
         return bool(np.isfinite(array).any())
 
     def error(self) -> FailedRunError:
