@@ -49,7 +49,7 @@ def cli(tmp_path, monkeypatch, capfd):
 
 
 def indices(found):
-    return [found["first_order"], found["total_order"]]
+    return [found[name] for name in ("first_order", "total_order") if found[name]]
 
 
 def test_paths_start_from_the_file_and_exports_have_names(cli, monkeypatch):

@@ -14,7 +14,7 @@ REMEDIES = (
     "leave vectorized out",
     '"drop"',
     "functools.partial",
-    "pandas.DataFrame",
+    "by_frame",
     "reads a file and exits",
 )
 
@@ -53,8 +53,8 @@ def program(source):
         (estimator, False, ["pass vectorized=True"]),
         (numba.njit(lambda x: x[:, 0]), False, ["pass vectorized=True"]),
         (lambda x: float(x[0] + x[1]), True, ["leave vectorized out"]),
-        (pipeline, False, ["pandas.DataFrame"]),
-        (pipeline, True, ["pandas.DataFrame"]),
+        (pipeline, False, ["by_frame"]),
+        (pipeline, True, ["by_frame"]),
         (lambda x: x["a"], False, []),
         (lambda x: x[7], False, []),
         (lambda x: x[:, 7], True, []),
@@ -85,8 +85,6 @@ def test_dropping_is_advised_once_a_run_has_succeeded():
 
 
 def test_the_advice_on_a_data_frame_works():
-    pandas = pytest.importorskip("pandas")
-    result = gsa.sobol(
-        lambda x: pipeline(pandas.DataFrame([x], columns=PROBLEM.names))[0], PROBLEM, 64, rng=0
-    )
+    pytest.importorskip("pandas")
+    result = gsa.sobol(gsa.by_frame(pipeline), PROBLEM, 64, rng=0)
     assert result.total_order == pytest.approx([1 / 3] * 3, abs=0.03)

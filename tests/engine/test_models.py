@@ -335,11 +335,13 @@ def test_halving_a_failed_call_does_not_come_upon_a_square():
         run(one_point, vectorized=True, problem=gsa.Problem.unit(2), on_failure="drop")
 
 
-def test_labelled_outputs_must_keep_their_order():
+def test_named_outputs_are_matched_and_coordinates_must_keep_their_order():
     pandas = pytest.importorskip("pandas")
     assert run(lambda x: pandas.Series({"a": x[0], "b": x[2]}), n=16).total_order[0, 2] == 0
+    shuffled = run(lambda x: pandas.Series({"a": x[0], "b": x[2]}).sort_values(), n=16)
+    assert shuffled.select("a").total_order[2] == shuffled.select("b").total_order[0] == 0
     with pytest.raises(ValueError, match="labels of the model's outputs changed"):
-        run(lambda x: pandas.Series({"a": x[0], "b": x[2]}).sort_values(), n=16)
+        run(lambda x: pandas.Series([x[0], x[2]], [1.0, 2.0]).sort_values(), n=16)
 
 
 @pytest.mark.compiled

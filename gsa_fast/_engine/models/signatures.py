@@ -26,7 +26,7 @@ def _only_passes_on(function: Any) -> bool:
 def parameters_of(function: Any) -> list[Parameter] | None:
     """Return the parameters, looking through decorators that pass all on. None if they cannot be seen."""
     try:
-        own = function.pyfunc if isinstance(function, np.vectorize) else function
+        own: Any = function.pyfunc if isinstance(function, np.vectorize) else function
         own = own.py_func if is_jitted(own) else own
         own = inspect.unwrap(own, stop=lambda outer: not _only_passes_on(outer))
         return list(inspect.signature(own, follow_wrapped=False).parameters.values())
