@@ -144,6 +144,16 @@ def starts_threads(compiled: Any) -> bool:
         return True
 
 
+def calls_python(compiled: Any) -> bool:
+    """Tell whether a compiled signature is known to reach an ``objmode`` block, by whatever way."""
+    try:
+        with compiler_lock:
+            variables = compiled.library._get_module_for_linking().global_variables
+            return any("cached_objmode_dispatcher" in variable.name for variable in variables)
+    except (*_MISSING, RuntimeError):
+        return False
+
+
 # What the engine cannot do without.
 
 if (cgutils := _private("core.cgutils", "unpack_tuple") and import_module("numba.core.cgutils")) is None:

@@ -105,7 +105,9 @@ class Code(NamedTuple):
     row_major: bool
 
 
-def _code(compiled: Any, convention: int, row_major: bool = False) -> Code:
+def _code(compiled: Any, convention: int, row_major: bool = False) -> Code | None:
+    if internals.calls_python(compiled):  # an exception left pending there would make later runs fail too
+        return None
     facts = internals.never_writes(compiled), internals.starts_threads(compiled)
     return Code(compiled, typed_address(compiled), convention, *facts, row_major)
 
