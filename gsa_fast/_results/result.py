@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._base.errors import optional
-from gsa_fast._base.shapes import Shape, locate, names_of, with_names
+from gsa_fast._base.errors import listing, optional
+from gsa_fast._base.shapes import Shape, labels_at, locate, names_of, with_names
 from gsa_fast._results import tables
 
 
@@ -43,9 +43,11 @@ class Result:
 
     _ROW = "factor"  # what each of the names stands for
     _SORTED = False  # whether even a short table has its largest values first
+    _SIGNED: tuple[str, ...] = ()  # measures that may well be negative, and are ranked by their size
     _SHARED: tuple[str, ...] = ("n_rows", "u")  # arrays that are not by output
     names: tuple[str, ...]
     notes: tuple[str, ...]
+    _shape: Shape  # of one output, in the results that come from a study
 
     def _title(self) -> str:
         """Return the line above the table."""
@@ -80,8 +82,12 @@ class Result:
 
     def _negative(self, measure: str) -> Array | None:
         """Return where the whole interval of a measure is below zero by more than rounding."""
-        interval = self._interval(measure)
+        interval = None if measure in self._SIGNED else self._interval(measure)
         return None if interval is None else interval[1] < -1e-12
+
+    def _scores(self, measure: str, values: Array) -> Array:
+        """Return what ranks these values of a measure."""
+        return abs(values) if measure in self._SIGNED else values
 
     def _caption(self, output: tuple[int, ...]) -> str:
         """Return what to say above the table of one output among several."""
@@ -105,6 +111,18 @@ class Result:
         """The shape of one run's output, with its labels."""
         shape = next(iter(self._measures().values())).shape[:-1]
         return with_names(vars(self).get("_shape", shape), vars(self).get("output_names"))
+
+    def _outputs_named(self, which: Array) -> str:
+        """Begin a sentence on the outputs that `which` marks."""
+        if not (shape := self._shape):
+            return "The output"
+        places = np.argwhere(which.reshape(shape)).tolist()
+        words = (labels_at(shape, tuple(place)) for place in places)
+        each = (
+            f"({w})" if ", " in w else w or (p[0] if len(p) == 1 else tuple(p))
+            for p, w in zip(places, words, strict=True)
+        )
+        return f"{'Each of the outputs' if len(places) > 1 else 'Output'} {listing(each)}"
 
     @cached_property
     def output_names(self) -> tuple[str, ...] | None:

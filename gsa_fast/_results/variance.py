@@ -9,7 +9,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, warn
-from gsa_fast._base.shapes import labels_at, names_of, stated_axes
+from gsa_fast._base.shapes import names_of, stated_axes
 from gsa_fast._results.estimates import Estimates, is_undefined
 from gsa_fast._results.patterns import CAUSES, FEWEST_BLOCKS, Pattern
 from gsa_fast._results.result import Result, frozen
@@ -128,17 +128,6 @@ class VarianceResult(Result):
                 f"{percent:g} % of its variance changes whichever factor is resampled, "
                 f"and so counts toward every total. Only noise or {otherwise} does that. {CAUSES}"
             )
-
-    def _outputs_named(self, which: Array) -> str:
-        if not self._shape:
-            return "The output"
-        places = np.argwhere(which.reshape(self._shape)).tolist()
-        words = (labels_at(self._shape, tuple(place)) for place in places)
-        each = (
-            f"({w})" if ", " in w else w or (p[0] if len(p) == 1 else tuple(p))
-            for p, w in zip(places, words, strict=True)
-        )
-        return f"{'Each of the outputs' if len(places) > 1 else 'Output'} {listing(each)}"
 
     def _arranged(self, name: str, values: Array) -> Array:
         """Turn a formula's ``values[output, position]`` into the public array, with NaN where undefined."""

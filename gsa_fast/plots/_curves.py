@@ -74,7 +74,7 @@ def _series(result: Result, place: Place, ax: Any, times: Any, measure: str, top
     x, order, words = *_marks.series_axis(stated, len(values)), "output" if stated is None else "time"
     if x.dtype.kind == "m":
         x, words = x / np.timedelta64(1, "s"), "seconds"
-    shown = _style.leading(np.fmax.reduce(values), top)
+    shown = _style.leading(np.fmax.reduce(result._scores(measure, values)), top)
     ax, lines = _marks.lines(ax, x, values[order].T, result.names, shown)
     if (interval := result._interval(measure)) is not None:
         for line, j in zip(lines, shown, strict=False):

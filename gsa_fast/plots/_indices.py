@@ -92,7 +92,7 @@ def _one_output(
     result: Result, ax: Any, output: Any, chosen: dict[str, Array], leader: str, top: int | None
 ) -> Any:
     at, available = _style.one_output(result._output_shape, output), result._measures()
-    shown = _style.leading(chosen[leader][at], top)
+    shown = _style.leading(result._scores(leader, chosen[leader][at]), top)
     as_bars = len(shown) <= _MOST_BARS
     ax = _marks.axes_for_bars(ax, len(shown), len(chosen)) if as_bars else _style.axes(ax, (7.2, 4.0))
     handles, words, with_intervals = [], list(map(_style.measure_label, chosen)), False
