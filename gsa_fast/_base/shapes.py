@@ -53,6 +53,8 @@ class Axis(NamedTuple):
             found = np.flatnonzero(self.array == np.array(label, object if self.is_text else exact))
         except (TypeError, ValueError):
             return None
+        if not len(found) and self.dtype == "float64":  # as 0.3 is not quite among linspace(0, 1, 11)
+            found = np.flatnonzero(np.isclose(self.array, float(label), rtol=1e-12, atol=0))
         if len(found) > 1:
             raise ValueError(f"The outputs {listing(found)} are all labelled {label!r}. Choose by position.")
         if len(found):
@@ -124,7 +126,7 @@ def in_order(y: Array, shape: Shape, before: Shape | None) -> tuple[Array, Shape
     if before != shape or not isinstance(before, LabelledShape):
         return y, shape
     axes = list(stated_axes(shape))
-    for at, (old, new) in enumerate(zip(stated_axes(before), axes, strict=True)):
+    for at, (old, new) in enumerate(zip(before.axes, axes, strict=True)):
         if old and new and new.is_text and old.values != new.values:
             place = {name: i for i, name in enumerate(new.values)}
             if len(place) == len(new.values) and place.keys() == set(old.values):
@@ -167,6 +169,8 @@ def locate(shape: Shape, output: Any) -> Place:
         f"the outputs {listing(names)}" if names and len(shape) == 1 else f"outputs of shape {tuple(shape)}"
     )
     hint = suggestion(output, names) if isinstance(output, str) else ""
+    if isinstance(output, int) and any(axis and not axis.is_text for axis in axes_of(shape)):
+        hint = f" An integer is a position. For the coordinate, write {float(output)}."
     raise ValueError(
         f"There is no output {output!r}: this result has {have if shape else 'a single output'}.{hint}"
     )

@@ -92,8 +92,8 @@ def explained(error: BaseException) -> str | None:
     """Return the message for an error, or None if it is a fault of ours and deserves its traceback."""
     notes, home = getattr(error, "__notes__", ()), type(error).__module__.partition(".")[0]
     if type(error) is FailedRunError or (isinstance(error, FailedRunError) and not notes):
-        # Only a program's stderr keeps its lines.
-        head, marker, stderr = str(error).partition("stderr ends:\n")
+        # Only a program's own words keep their lines.
+        head, marker, stderr = str(error).partition(" ends:\n")
         return " ".join([head.replace("\n", " ") + marker + stderr, *notes])
     if isinstance(error, SystemExit) or home == "numba" or any("The model raised" in n for n in notes):
         return from_user_code(error)

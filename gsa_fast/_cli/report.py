@@ -70,7 +70,13 @@ class Report:
         args, console, notes = self._args, self._console, result.notes
         if getattr(args, "aggregate", None):
             result, output_names = result.aggregate(), None
-        elif output_names and "_shape" in vars(result) and len(result._shape) == 1:
+        elif (
+            output_names and result.output_names and all(name.startswith("column ") for name in output_names)
+        ):
+            # A table without a header leaves the names to the problem, unless -c has reordered its columns.
+            numbers = [int(name[7:]) for name in output_names if name[7:].isdecimal()]
+            output_names = result.output_names if numbers == sorted(numbers) else output_names
+        if output_names and "_shape" in vars(result) and len(result._shape) == 1:
             shape = with_names(tuple(result._shape), output_names)
             vars(result).update(_shape=shape, output_names=names_of(shape))
         view = formats.View(result, output_names, bool(getattr(args, "history", None)))

@@ -95,6 +95,11 @@ def _new_study(args: argparse.Namespace, problem: Any) -> Any:
         raise UsageError(_EITHER)
     if problem is None:
         raise UsageError(f"There is no study {args.study} yet. To start one, give -p problem.toml.")
+    if os.path.isdir(parts := f"{args.study}.parts") and os.listdir(parts):
+        raise ValueError(
+            f"{parts} holds the runs of an earlier study of this name. "
+            "Move or delete it, or use another name."
+        )
     if "id" in problem.names:
         raise ValueError("An input is named 'id', which is the name of the column of run ids. Rename it.")
     method = args.method or "sobol"

@@ -174,8 +174,37 @@ def test_parts_of_another_study_or_simulator_are_refused(cli):
     write("in.txt", "a={{b}} b={{a}}")
     cli.error(f"{PART} 2/2", "changed", "in.txt", "allow_changes = true")
     Path("s.gsa").unlink()
-    cli.ok("sample -p s.toml -s 1 --study s.gsa -n 4")
+    cli.error(f"{SAMPLE} -n 4", "s.gsa.parts holds the runs of an earlier study")
+    cli.ok("sample -p s.toml -s 1 --study t.gsa -n 4")
+    Path("t.gsa").rename("s.gsa")
     cli.error(ANALYZE, "another study")
+
+
+def test_parts_drop_runs_that_give_up_early_even_the_first(cli):
+    write("m.py", "def f(a, b): return [a, b] if a > 0.7 else [a, b, a * b]")
+    cli.ok(f"{SAMPLE} -n 64")
+    for part in 1, 2:
+        cli.ok(f"run m.py:f --study s.gsa --part {part}/2 --on-failure drop")
+    found, direct = (
+        cli.json(f"{ANALYZE} --on-failure drop"),
+        cli.json("run m.py:f -p s.toml -s 0 -n 64 --on-failure drop"),
+    )
+    assert found["n_dropped"] == direct["n_dropped"] > 0
+    assert_allclose(indices(found), indices(direct), atol=1e-10)
+
+
+def test_a_part_in_which_every_run_fails_stops(cli):
+    write("m.py", "def f(a, b): raise KeyError('no licence')")
+    cli.ok(f"{SAMPLE} -n 4")
+    cli.error("run m.py:f --study s.gsa --part 1/1 --on-failure drop", "no licence", "All 16 runs")
+
+
+def test_a_table_without_a_header_takes_the_problems_names(cli):
+    write("n.toml", 'outputs = ["mass", "sag"]\n[inputs]\na = [0, 1]\nb = [0, 1]')
+    x = gsa.SobolStudy(gsa.Problem.read("n.toml"), rng=0).ask(64)[1]
+    np.savetxt("y.txt", x**2)
+    assert cli.json("analyze -p n.toml -Y y.txt -c 0,1 --max-order 1")["output_names"] == ["mass", "sag"]
+    assert "mass" not in cli.json("analyze -p n.toml -Y y.txt -c 1,0 --max-order 1")["output_names"]
 
 
 def test_points_have_their_types_and_come_back_beside_outputs(cli):

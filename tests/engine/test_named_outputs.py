@@ -104,7 +104,7 @@ def test_a_selection_is_the_result_of_that_output_alone():
 def test_selecting_from_a_surrogate_and_from_given_data():
     fitted = gsa.surrogate_indices(both, PROBLEM, 32, rng=0).select("sag")
     assert_allclose(fitted.predict([[0.5, 0.25], [0.1, 0.1]]), [1.75, 0.4], atol=1e-6)
-    assert "ag" in gsa.plots.effects(fitted).get_title("left")
+    assert gsa.plots.effects(fitted).get_title("left") == "Main effects, sag"
     x = PROBLEM.sample(512, rng=0)
     found = gsa.given_data(x, pd.DataFrame(both(*x.T)), rng=0)
     measure = found.measures[0]
@@ -242,3 +242,30 @@ def test_any_labels_come_back_from_a_study_file(tmp_path_factory, labels):
     assert stored == [label.isoformat() if hasattr(label, "year") else label for label in labels]
     if not isinstance(labels[1], int):
         assert_array_equal(found.select(labels[1]).total_order, found.total_order[1])
+
+
+def test_names_within_names_are_matched():
+    def shuffled(a, b):
+        return pd.Series({"u": a, "v": b}).sort_values()
+
+    found = run(lambda a, b: {"y": a + b, "z": shuffled(a, b)})
+    assert found.select("z[u]").total_order[1] == found.select("z[v]").total_order[0] == 0
+    found = run(lambda a, b: {"y": shuffled(a, b), "z": shuffled(b, a)})
+    assert found.select(("y", "u")).total_order[1] == found.select(("z", "u")).total_order[0] == 0
+    with pytest.raises(ValueError, match="labels of the model's outputs changed"):
+        run(lambda a, b: {"y": a, "z": pd.Series([a, b], [0.5, 1 + a])})
+
+
+def test_columns_are_matched_to_the_problems_names_too():
+    study = gsa.SobolStudy(gsa.Problem({"a": (0, 1), "b": (0, 1)}, outputs=["u", "v"]), rng=0)
+    ids, x = study.ask(256)
+    study.tell(ids[:400], x[:400])
+    study.tell(ids[400:800], {"v": x[400:800, 1], "u": x[400:800, 0]})
+    study.tell(ids[800:], pd.DataFrame(x[800:], columns=[0, 1]))
+    assert study.result().output_names == ("u", "v")
+    assert_allclose(study.result().total_order, np.eye(2), atol=0.01)
+
+
+def test_a_coordinate_is_found_in_spite_of_rounding():
+    found = run(lambda a, b: pd.Series(a + b * np.arange(11), np.linspace(0, 1, 11)))
+    assert_array_equal(found.select(0.3).total_order, found.total_order[3])

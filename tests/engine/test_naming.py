@@ -51,6 +51,19 @@ class Beam:
     def __call__(self, load, width):
         return sag(load, width)
 
+    @passing_on
+    def decorated(self, load=1000, width=2.5):
+        return sag(load, width)
+
+
+def rebinding(load, width=2.5):
+    load = np.array([load, 0 * load])
+    return load[0] / width**3
+
+
+def shadowing(load, width=2.5):
+    return (lambda load: load[0])([load]) / width**3
+
 
 @pytest.mark.parametrize(
     "model",
@@ -64,6 +77,12 @@ class Beam:
         passing_on(sag),
         np.vectorize(sag),
         Beam(),
+        Beam().decorated,
+        functools.partial(passing_on(lambda s, load=1, width=2: sag(load, width)), 1),
+        functools.partial(numba.njit(lambda load, width, s: load / width**s), s=3),
+        numba.vectorize(sag),
+        rebinding,
+        shadowing,
         gsa.by_name(lambda **inputs: sag(**inputs)),
         numba.njit(sag),
         numba.njit(lambda load, scale=1.0, width=0.0: scale * load / width**3),
@@ -104,6 +123,7 @@ def test_types_of_columns():
 def test_rows_of_a_frame_that_come_back_sorted_stay_with_their_points():
     model = gsa.by_frame(lambda x: (x["load"] / x["width"] ** 3).sort_values())
     assert_allclose(totals(model), totals(sag_of_array), rtol=1e-10)
+    assert_allclose(totals(gsa.by_frame(lambda x: {"y": model(x)}))[0], totals(sag_of_array), rtol=1e-10)
 
 
 @pytest.mark.compiled
@@ -145,6 +165,10 @@ def indexing(width, load=None):
     return width[1] / width[0] ** 3
 
 
+def summing(width, load=2.0):
+    return np.dot(width, [0, 1]) / np.dot(width, [1, 0]) ** 3
+
+
 def unpacking(width, load=None):
     a, b = width
     return b / a**3
@@ -155,12 +179,11 @@ def unpacking(width, load=None):
     [
         indexing,
         unpacking,
-        lambda x, load=1, width=2: sag_of_array(x),
-        lambda width, scale=1: sag_of_array(width),
+        lambda x, scale=1: sag_of_array(x),
         lambda width: sag_of_array(width),
         lambda *args, load=1, width=2: sag_of_array(*args),
         functools.wraps(sag)(lambda x: sag_of_array(x)),
-        functools.partial(lambda x, load, width: sag_of_array(x), load=1, width=2),
+        summing,
     ],
 )
 def test_a_model_of_an_array_still_gets_it(model):
@@ -200,6 +223,53 @@ def test_a_near_match_names_the_difference(model, message):
 def test_an_array_in_place_of_a_numeric_default_is_warned_of():
     with pytest.warns(gsa.GsaWarning, match="one array in its parameter 'p'.*width, load"):
         totals(lambda p=1000, w=2.5: p / w)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x, load=1, width=2: sag_of_array(x),
+        lambda width, scale=1: sag_of_array(width),
+        functools.partial(lambda x, load, width: sag_of_array(x), load=1, width=2),
+    ],
+)
+def test_an_array_goes_with_a_warning_where_a_parameter_is_named_as_an_input(model):
+    with pytest.warns(gsa.GsaWarning, match="one array in its parameter"):
+        assert_array_equal(totals(model), totals(sag_of_array))
+
+
+def test_a_cached_function_and_a_micro_sign():
+    assert_array_equal(totals(functools.cache(sag)), totals(sag))
+    problem = gsa.Problem({"\N{MICRO SIGN}": (2, 3), "load": (900, 1100)})
+    assert_array_equal(
+        totals(eval("lambda load, \N{MICRO SIGN}: load / \N{MICRO SIGN}**3"), problem), totals(sag)
+    )
+
+
+def overflowing(load, stiffness, depth):
+    return load / (stiffness * depth**3)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize(
+    ("model", "vectorized"),
+    [
+        (overflowing, True),
+        (numba.njit(overflowing), False),
+        (numba.njit(overflowing), True),
+        (numba.njit(lambda load, stiffness, depth: load + 1e6 * depth**-2), False),
+        (gsa.by_frame(lambda x: overflowing(**x)), True),
+    ],
+)
+def test_integers_that_go_astray_are_warned_of(model, vectorized):
+    def problem(kind):
+        return gsa.Problem(
+            {"load": (1, 2), "stiffness": kind(210e9), "depth": gsa.Choice([kind(300), kind(500)])}
+        )
+
+    with pytest.warns(gsa.GsaWarning, match="other outputs if stiffness, depth come as floats"):
+        totals(model, problem(int), vectorized=vectorized)
+    totals(model, problem(float), vectorized=vectorized)
 
 
 def test_a_failure_names_the_label():

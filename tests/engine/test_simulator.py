@@ -118,6 +118,10 @@ def test_files_links_stdin_and_kinds_of_output():
     ("script", "options", "message"),
     [
         ("echo out; echo broken >&2; exit 3", {}, "status 3.*stderr ends:\nbroken"),
+        ("echo no mesh; exit 3", {}, "status 3.*stdout ends:\nno mesh"),
+        ("echo y=3,75", {"outputs": r"y=([\d.]+)"}, "goes on as '3,75'"),
+        ("echo y=4.7k", {"outputs": r"y=([\d.]+)"}, "goes on as '4.7k'"),
+        ("echo y=1.#INF", {"outputs": r"y=([\d.]+)"}, "goes on as '1.#INF'"),
         ("kill -SEGV $$", {}, "signal 11"),
         ("echo a=1", {}, "no output 'b': nothing in stdout.txt matches"),
         ("echo a=1 b=failed", {}, "'failed' where a number"),
@@ -189,6 +193,7 @@ def test_children_and_folders_go_with_ctrl_c(tmp_path, workers, stop):
     ("text", "message"),
     [
         ("{{a}}\n{{bb}}", "in.txt, line 2: the slot {{bb}} names no input. Did you mean 'b'"),
+        ("{{a}} {{b}} {{2*a}}", "the slot {{2*a}} names no input"),
         ("{{a}} {b}", "No template or argument uses the input 'b'"),
         ("{{a}} {{b:d}}", "{{b:d}} in in.txt, line 1 cannot take"),
     ],
@@ -271,8 +276,8 @@ def test_all_but_the_slots_comes_through_unchanged(encoding):
     )
     inputs = {"n": 4, "on": True, "wood": gsa.Choice([word])}
     slots, values = (
-        '{{a}}{{{n}}} {{n:03d}} {{on}} {{on:d}} {{on:yes/no}} {{"{{"}}n}} {{wood}}',
-        f"{{4}} 004 True 1 yes {{{{n}}}} {word}",
+        '{{a}}{{{n}}} {{n:03d}} {{on}} {{on:>5}} {{on:d}} {{on:yes/no}} {{"{{"}}n}} {{wood}}',
+        f"{{4}} 004 True  True 1 yes {{{{n}}}} {word}",
     )
     assert filled((text + slots).encode(encoding), inputs, encoding=encoding) == (text + values).encode(
         encoding
@@ -330,3 +335,22 @@ def test_a_simulator_that_never_worked_may_be_mended():
     with pytest.raises(gsa.FailedRunError):
         run(shell("exit 1"), checkpoint="s.gsa")
     assert run(shell(), checkpoint="s.gsa").n == 4
+
+
+def test_units_separators_and_bare_carriage_returns():
+    patterns = {"unit": r"t=(\S+)ms", "first": r"^row ([^,]+)", "line": r"^y=(\S+)$"}
+    dry = shell(r"printf 't=2ms\rrow 3,4\ry=5\r'", outputs=patterns).dry_run(PROBLEM)
+    assert dry.outputs == {"unit": 2, "first": 3, "line": 5}
+
+
+@pytest.mark.parametrize("changed", ["tool", "mesh/nodes"])
+def test_a_checkpoint_notices_the_users_program_and_linked_folders(changed):
+    Path("mesh").mkdir()
+    for name in "tool", "mesh/nodes":
+        Path(name).write_text("#!/bin/sh\ncat in.txt\n")
+        Path(name).chmod(0o755)
+    simulator = gsa.Simulator(["./tool"], templates=["in.txt"], links=["mesh"], outputs=BOTH, folder="runs")
+    run(simulator, checkpoint="s.gsa")
+    Path(changed).write_text("#!/bin/sh\ntac in.txt # now\n")
+    with pytest.raises(ValueError, match=f"changed since.*{changed[:4]}"):
+        run(simulator, 8, checkpoint="s.gsa")

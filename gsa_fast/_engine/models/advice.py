@@ -49,9 +49,9 @@ class Advisor:
         if not self._takes_one_argument():
             spread = "*x.T" if self._vectorized else "*x"
             return (
-                "That is its only argument. If it takes each input by itself, "
-                "name its parameters as the inputs, or use "
-                f"lambda x: model({spread}); give any other arguments with functools.partial."
+                "That is its only argument. If it takes each input by itself, name its parameters as the "
+                f"inputs, or for **kwargs use gsa_fast.by_name(model), or else lambda x: model({spread}). "
+                "Give any other arguments with functools.partial."
             )
         if self._other_way is None:
             self._other_way = self._try_other_way(point)

@@ -1,6 +1,5 @@
 """Models compiled with ``numba.njit``."""
 
-import random
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -23,6 +22,7 @@ from gsa_fast._engine.models.base import (
     tile_limit,
 )
 from gsa_fast._engine.models.compiled import Binding, CompiledModel, tile_at
+from gsa_fast._engine.models.integers import random_state_kept
 from gsa_fast._engine.models.outputs import read_output
 from gsa_fast._engine.models.pace import Pace, floor_power
 from gsa_fast._engine.models.python import PointModel
@@ -159,9 +159,8 @@ class JittedModel(CompiledModel):
 
     def _index_error(self, points: Array) -> IndexError | None:
         """Run the model in the interpreter, which checks the indices that compiled code does not."""
-        states = random.getstate(), np.random.get_state()  # noqa: NPY002 - compiled code has states of its own
         try:
-            with self._alone(), np.errstate(all="ignore"):
+            with self._alone(), np.errstate(all="ignore"), random_state_kept():
                 self.function.py_func(points.copy())
         except IndexError as error:
             if "out of bounds" in str(error):
@@ -170,9 +169,6 @@ class JittedModel(CompiledModel):
                 return error
         except Exception:
             pass  # valid Numba need not be valid Python
-        finally:
-            random.setstate(states[0])
-            np.random.set_state(states[1])  # noqa: NPY002
         return None
 
     def explain(self, point: Array) -> BaseException | None:

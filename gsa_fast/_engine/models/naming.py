@@ -1,8 +1,9 @@
 """Giving a model its inputs by name, or as a DataFrame, in place of an array."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from inspect import Parameter
 from itertools import takewhile
 from typing import Any
@@ -13,12 +14,14 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import optional
 from gsa_fast._engine.models.inspection import Wrapper
-from gsa_fast._engine.models.signatures import parameters_of
+from gsa_fast._engine.models.integers import check_integers, whole_inputs, with_floats
+from gsa_fast._engine.models.signatures import as_parameter, parameters_of
 from gsa_fast._engine.models.wrapping import POINT, TILE
 from gsa_fast._jit.internals import signatures_of
 from gsa_fast._problem.problem import Problem, structure
 
 _Types = tuple[tuple[str, type, tuple[str, ...]], ...]  # each input's name, type and labels
+_QUICK_CALL, _QUICK_COMPILED = 0.05, 1e-3  # seconds; such a model is worth a second opinion
 
 
 class _Stated(Wrapper):
@@ -73,33 +76,49 @@ class NamedCall(Wrapper):
 
     def __init__(self, function: Any, problem: Problem) -> None:
         self.function, self._problem = function, problem
-        leading = takewhile(
-            lambda item: item.kind is Parameter.POSITIONAL_ONLY, parameters_of(function) or ()
-        )
+        parameters, is_ufunc = parameters_of(function) or [], hasattr(function, "nin")
+        leading = takewhile(lambda item: is_ufunc or item.kind is Parameter.POSITIONAL_ONLY, parameters)
         self._positional = [(item.name, item.default) for item in leading]
+        spelt = {item.name for item in parameters}
+        self._respelt = {
+            name: key for name in problem.names if name != (key := as_parameter(name)) and key in spelt
+        }
+        self._unchecked = bool(whole_inputs(structure(problem)))
 
-    def __call__(self, x: Array) -> Any:
-        values = structure(self._problem).decode(x)
+    def apply(self, values: dict[str, Any]) -> Any:
+        for name, key in self._respelt.items():
+            values[key] = values.pop(name)
         return self.function(*[values.pop(*item) for item in self._positional], **values)
 
+    def __call__(self, x: Array) -> Any:
+        own = structure(self._problem)
+        if not (self._unchecked and x.ndim == 2):
+            return self.apply(own.decode(x))
+        began, value = time.perf_counter(), self.apply(own.decode(x.copy("K")))
+        self._unchecked = False
+        if time.perf_counter() - began < _QUICK_CALL:
+            check_integers(own, x, value, self, lambda x: self.apply(with_floats(own, x)))
+        return value
 
-class FrameCall(Wrapper):
+
+class FrameCall(NamedCall):
     """Turns the rows of an array into a DataFrame."""
 
-    def __init__(self, function: Any, problem: Problem) -> None:
-        self.function, self._problem = function, problem
+    def apply(self, values: dict[str, Any]) -> Any:
+        frame = optional("pandas", "pandas").DataFrame(values)
+        return _in_row_order(len(frame), self.function(frame))
 
-    def __call__(self, x: Array) -> Any:
-        value = self.function(optional("pandas", "pandas").DataFrame(structure(self._problem).decode(x)))
-        index = getattr(value, "index", None) if hasattr(value, "iloc") else None
-        # Rows that come back sorted or grouped still have the labels of their points.
-        if (
-            index is not None
-            and index.dtype.kind == "i"
-            and np.array_equal(np.sort(index), np.arange(len(x)))
-        ):
-            return value.sort_index()
-        return value
+
+def _in_row_order(count: int, value: Any) -> Any:
+    """Rows that come back sorted or grouped still have the labels of their points."""
+    if isinstance(value, dict):
+        return {key: _in_row_order(count, part) for key, part in value.items()}
+    is_labelled = hasattr(value, "iloc") and value.index.dtype.kind == "i"
+    return (
+        value.sort_index()
+        if is_labelled and np.array_equal(np.sort(value.index), np.arange(count))
+        else value
+    )
 
 
 def _argument(column: int, kind: type, vectorized: bool) -> str:
@@ -135,10 +154,27 @@ def _slot(function: Any, inputs: _Types, vectorized: bool) -> list[Any]:
     return []
 
 
+def _check_compiled(spread: Any, interpreted: NamedCall, problem: Problem, vectorized: bool) -> None:
+    own, points = structure(problem), problem.sample(16, method="random", rng=0)
+    for x in [np.asfortranarray(points)] if vectorized else points:
+        began, value = time.perf_counter(), None
+        with suppress(Exception):  # the study's own runs report that
+            value = spread(x.copy("K"))
+        if value is None or time.perf_counter() - began > _QUICK_COMPILED:
+            return
+        if not check_integers(own, x, value, spread, lambda x: interpreted.apply(with_floats(own, x))):
+            return
+
+
 def compiled_call(function: Any, problem: Problem, vectorized: bool) -> Any:
     """Do as `NamedCall` does, in compiled code. It is compiled again only after the function itself is."""
-    inputs = tuple((name, item.kind, item.labels) for name, item in structure(problem).inputs.items())
+    inputs = tuple(
+        (as_parameter(name), item.kind, item.labels) for name, item in structure(problem).inputs.items()
+    )
     slot, now = _slot(function, inputs, vectorized), signatures_of(function)
     if not slot or any(now.get(key) is not source for key, source in slot[1].items()):
         slot[:] = _spread(function, inputs, vectorized), signatures_of(function)
+    if whole_inputs(structure(problem)):
+        check = partial(_check_compiled, slot[0], NamedCall(function.py_func, problem), problem, vectorized)
+        structure(problem).remembered("integers", slot[0], check)
     return slot[0]

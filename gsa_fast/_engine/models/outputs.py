@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,19 @@ _PLAIN = frozenset({float, int, list, tuple, np.float64})
 
 def _axis(labels: Any, name: Any = None, loose: bool = False) -> Axis | None:
     """Return the axis for a pandas index or a list of keys. The numbering that pandas makes up is none."""
-    if type(labels).__name__ == "RangeIndex" and (labels.start, labels.step, name) == (0, 1, None):
+    if (
+        name is None
+        and hasattr(labels, "equals")
+        and labels.dtype.kind == "i"
+        and (labels == np.arange(len(labels))).all()
+    ):
         return None
     name = None if name is None else str(name)
     if hasattr(labels, "to_timestamp"):
         labels = labels.to_timestamp()
     elif getattr(labels, "tz", None):
-        labels = labels.tz_localize(None)
+        local = labels.tz_localize(None)
+        labels = local if local.is_unique else labels.tz_convert(None)  # an hour repeats when clocks change
     if isinstance(labels[0], datetime.date) and getattr(labels, "dtype", np.dtype(object)).kind == "O":
         labels = np.array([np.datetime64(label) for label in labels])
     values = np.asarray(labels) if not isinstance(labels[0], str | tuple) else np.empty(0, object)
@@ -62,7 +69,26 @@ def _fields(value: Any) -> Mapping[Any, Any] | None:
     return None
 
 
-def _joined(fields: Mapping[Any, Any], rows: bool, what: str) -> tuple[Array, Shape]:
+def _aligned(parts: Sequence[tuple[Array, Shape]]) -> tuple[list[Array], Shape]:
+    """Put the names of several outputs in one order. Return them, and the longest shape."""
+    arrays, longest = [], None
+    for part in parts:
+        array, shape = in_order(*part, longest)
+        arrays.append(array)
+        longest = shape if longest is None or not is_shorter(shape, longest) else longest
+    return arrays, longest or ()
+
+
+def _flat_names(key: Any, shape: Shape) -> list[str]:
+    """Name each value of a part by its labels, so that they too are matched from run to run."""
+    each = [
+        axis.plain if axis and not axis.loose else range(size)
+        for axis, size in zip(stated_axes(shape), shape, strict=True)
+    ]
+    return [f"{key}[{', '.join(map(str, index))}]" if index else str(key) for index in product(*each)]
+
+
+def _joined(fields: Mapping[Any, Any], rows: bool, what: str, is_tuple: bool) -> tuple[Array, Shape]:
     """Stack named parts of one shape. Parts of several shapes are laid end to end."""
     if not rows and all(type(value) is float for value in fields.values()):
         return np.array(list(fields.values())), labelled((len(fields),), [_axis(list(fields))])
@@ -74,14 +100,14 @@ def _joined(fields: Mapping[Any, Any], rows: bool, what: str) -> tuple[Array, Sh
                 f"{what} {key!r} has shape {array.shape}. Each output needs a row for each point."
             )
     if len(set(shapes)) == 1:
-        own = zip(*map(stated_axes, shapes), strict=True)
-        axes = [_axis(list(fields)), *(same[0] if len(set(same)) == 1 else None for same in own)]
-        return np.stack(arrays, int(rows)), labelled((len(fields), *shapes[0]), axes)
-    names = [
-        f"{key}{list(index) or ''}"
-        for key, shape in zip(fields, shapes, strict=True)
-        for index in np.ndindex(*shape)
-    ]
+        try:
+            aligned, inner = _aligned(parts)
+        except ValueError:  # each part has labels of its own
+            aligned, inner = list(arrays) if is_tuple else [], tuple(shapes[0])
+        if aligned:
+            axes = [_axis(list(fields)), *stated_axes(inner)]
+            return np.stack(aligned, int(rows)), labelled((len(fields), *inner), axes)
+    names = [name for key, shape in zip(fields, shapes, strict=True) for name in _flat_names(key, shape)]
     flat = np.concatenate([array.reshape(*array.shape[: int(rows)], -1) for array in arrays], axis=-1)
     return flat, labelled((len(names),), [Axis(tuple(names))])
 
@@ -95,7 +121,7 @@ def read_output(value: Any, rows: bool = False, what: str = _WHAT) -> tuple[Arra
     if not plain and (fields := _fields(value)) is not None:
         if not fields:
             raise ValueError(f"{what} is empty.")
-        return _joined(fields, rows, what)
+        return _joined(fields, rows, what, isinstance(value, tuple))
     array = real_array(what, value)
     if 0 in array.shape[int(rows) :]:
         raise ValueError(f"{what} is empty: it has shape {array.shape}.")
@@ -107,9 +133,4 @@ def read_rows(value: Any, what: str) -> tuple[Sequence[Array], Shape] | None:
     """Read a list of runs' outputs, if any has labels. Return them in one order, and the longest shape."""
     if type(value) not in (list, tuple) or _PLAIN.union([np.ndarray]).issuperset(map(type, value)):
         return None
-    arrays, longest = [], None
-    for row in value:
-        array, shape = in_order(*read_output(row, what=what), longest)
-        arrays.append(array)
-        longest = shape if longest is None or not is_shorter(shape, longest) else longest
-    return arrays, longest or ()
+    return _aligned([read_output(row, what=what) for row in value])

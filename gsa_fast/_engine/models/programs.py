@@ -8,7 +8,6 @@ import subprocess
 from contextlib import suppress
 from typing import Any
 
-STDERR_ENDS = "stderr ends:\n"  # after this, a message keeps its lines
 # Fortran may write 1.0D-03, and drops the letter from a three-digit exponent: 1.0-103.
 _NUMBER = re.compile(
     rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)", re.I
@@ -30,9 +29,9 @@ def shown(text: bytes, most: int) -> str:
     return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
 
-def with_stderr(message: str, stderr: bytes) -> str:
-    """Add the end of a program's stderr to a message, if it wrote any."""
-    return f"{message} Its {STDERR_ENDS}{text}" if (text := shown(stderr, 2000)) else message
+def with_stderr(message: str, written: bytes, stream: str = "stderr") -> str:
+    """Add the end of what a program wrote to a message, if there is any."""
+    return f"{message} Its {stream} ends:\n{text}" if (text := shown(written, 2000)) else message
 
 
 def checked_words(what: str, args: Any) -> tuple[str, ...]:

@@ -3,10 +3,14 @@
 import ast
 import inspect
 import numbers
+import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import partial
 from inspect import Parameter
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -16,62 +20,119 @@ from gsa_fast._base.errors import listing, warn
 from gsa_fast._problem.structure import Structure
 
 _GATHERING = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
+# Code that makes sense only if "X" is an array of all inputs: of one point, and of many.
+_OF_POINT = re.compile(
+    r"X\[.*|X @ .*|.* @ X|X\.(sum|prod|dot|shape)|(len|(\w+\.)*(sum|prod|dot|norm))\(X[,)].*|\*X|.*[)\]] = X"
+)
+_OF_ROWS = re.compile(r"X\[.*, \d+\]|X @ .*|\*X\.T|.*[)\]] = X\.T|.*\(X, axis=-?1\)|X\.\w+\(axis=-?1\)")
+_FORCE_ARRAY = "If it takes one array of all inputs, pass lambda x: model(x)."
 
 
-def _only_passes_on(function: Any) -> bool:
-    kinds = [item.kind for item in inspect.signature(function, follow_wrapped=False).parameters.values()]
-    return tuple(kinds) == _GATHERING
+def as_parameter(name: str) -> str:
+    """Return an input's name as Python spells it in a signature, where a micro sign becomes a mu."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def _passes_on(wrapper: Any) -> bool:
+    try:
+        parameters = inspect.signature(wrapper, follow_wrapped=False).parameters.values()
+    except (TypeError, ValueError):  # as for lru_cache
+        return True
+    return tuple(item.kind for item in parameters if item.name != "self") == _GATHERING
+
+
+def _core(function: Any) -> Any:
+    """Return a function without the decorators that pass on all its arguments, but still bound."""
+    if isinstance(function, partial):
+        return partial(_core(function.func), *function.args, **function.keywords)
+    if isinstance(function, MethodType):
+        return MethodType(_core(function.__func__), function.__self__)
+    if is_jitted(function) or isinstance(function, np.vectorize):
+        return _core(function.py_func if is_jitted(function) else function.pyfunc)
+    if hasattr(function, "__wrapped__") and _passes_on(function):
+        return _core(function.__wrapped__)
+    call = inspect.getattr_static(type(function), "__call__", None)
+    return (
+        _core(MethodType(call, function))
+        if isinstance(call, FunctionType) and not isinstance(function, type)
+        else function
+    )
 
 
 def parameters_of(function: Any) -> list[Parameter] | None:
-    """Return the parameters, looking through decorators that pass all on. None if they cannot be seen."""
+    """Return the parameters that a call has to fill, or None if they cannot be seen."""
     try:
-        own: Any = function.pyfunc if isinstance(function, np.vectorize) else function
-        own = own.py_func if is_jitted(own) else own
-        own = inspect.unwrap(own, stop=lambda outer: not _only_passes_on(outer))
-        return list(inspect.signature(own, follow_wrapped=False).parameters.values())
+        return list(inspect.signature(_core(function), follow_wrapped=False).parameters.values())
     except (TypeError, ValueError):
         return None
 
 
-def _indexes(function: Any, name: str, vectorized: bool) -> bool:
-    """Tell whether a function's source takes a parameter apart, as only an array of all inputs can be."""
+def _treats_as_array(function: Any, name: str, vectorized: bool) -> bool:
+    """Tell whether a function's source does to a parameter what only an array of all inputs allows."""
     try:
-        own = function.py_func if is_jitted(function) else getattr(function, "func", function)
-        nodes = list(ast.walk(ast.parse(textwrap.dedent(inspect.getsource(own)))))
+        core = _core(function)
+        nodes = list(ast.walk(ast.parse(textwrap.dedent(inspect.getsource(getattr(core, "func", core))))))
     except (OSError, TypeError, SyntaxError):
         return False
-    whole = f"{name}.T" if vectorized else name
+    uses = [node for node in nodes if isinstance(node, ast.Name) and node.id == name]
+    n_bindings = sum(isinstance(node, ast.arg) and node.arg == name for node in nodes)
+    if n_bindings + sum(not isinstance(use.ctx, ast.Load) for use in uses) > 1:
+        return False  # the name stands for something else too
     for node in nodes:
-        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple | ast.List):
-            if ast.unparse(node.value) == whole:
-                return True
-        elif isinstance(node, ast.Subscript) and ast.unparse(node.value) == name:
-            index = node.slice
-            if not vectorized or (isinstance(index, ast.Tuple) and ast.unparse(index.elts[-1]).isdigit()):
-                return True
-    return False
+        if isinstance(node, ast.Name):
+            node.id = "X" if node.id == name else node.id.lower()
+    code = (
+        f"({ast.unparse(node.targets[0])}) = {ast.unparse(node.value)}"
+        if isinstance(node, ast.Assign)
+        else ast.unparse(node)
+        for node in nodes
+        if isinstance(node, ast.Subscript | ast.BinOp | ast.Attribute | ast.Call | ast.Starred)
+        or (isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple | ast.List))
+    )
+    return any(map((_OF_ROWS if vectorized else _OF_POINT).fullmatch, code))
 
 
-def _likenesses(inputs: Sequence[str], parameters: Sequence[str]) -> dict[str, str]:
-    """Pair inputs with the parameters that are spelt nearly as they are."""
-    by_lower, pairs = {name.lower(): name for name in parameters}, {}
-    for name in inputs[:100]:
-        for near in get_close_matches(name.lower(), by_lower, n=1, cutoff=0.75):
-            pairs[name] = by_lower.pop(near)
-    return pairs
+class _Match:
+    """How a function's parameters compare with the inputs."""
+
+    def __init__(self, parameters: Sequence[Parameter], names: Sequence[str], gathers: bool) -> None:
+        inputs = {as_parameter(name): name for name in names}
+        own = {item.name: item for item in parameters if item.kind not in _GATHERING}
+        self.exact = [name for name in own if name in inputs]
+        self.required = [name for name, item in own.items() if item.default is item.empty]
+        self.absent = [] if gathers else [name for key, name in inputs.items() if key not in own]
+        self.unfilled = [name for name in self.required if name not in inputs]
+        self.is_whole = not (self.absent or self.unfilled)
+        spare = {name.lower(): name for name in own if name not in inputs}
+        self.alike: dict[str, str] = {}  # from an absent input to a parameter that is spelt nearly so
+        for name in self.absent[:100]:
+            for near in get_close_matches(name.lower(), spare, n=1, cutoff=0.75):
+                self.alike[name] = spare.pop(near)
+
+    def error(self, hint: str = "") -> TypeError:
+        pairs = list(self.alike.items())[:8]
+        parts = [f"it has the parameter {near!r} where the input is {name!r}" for name, near in pairs]
+        if rest := [name for name in self.absent if name not in self.alike]:
+            parts.append(f"it has no parameter for the input {listing(map(repr, rest))}")
+        if rest := [name for name in self.unfilled if name not in self.alike.values()]:
+            parts.append(f"there is no input for its parameter {listing(map(repr, rest))}")
+            hint = hint or "Give that a default, or a value with functools.partial."
+        return TypeError(f"The model cannot be called by name: {'; '.join(parts)}. {hint}".strip())
 
 
-def _difference(absent: Sequence[str], unfilled: Sequence[str], alike: dict[str, str]) -> TypeError:
-    parts = [
-        f"it has the parameter {near!r} where the input is {name!r}" for name, near in list(alike.items())[:8]
-    ]
-    if rest := [name for name in absent if name not in alike]:
-        parts.append(f"it has no parameter for the input {listing(map(repr, rest))}")
-    if rest := [name for name in unfilled if name not in alike.values()]:
-        parts.append(f"there is no input for its parameter {listing(map(repr, rest))}")
-    fix = " Give that a default, or a value with functools.partial." * bool(rest)
-    return TypeError(f"The model cannot be called by name: {'; '.join(parts)}.{fix}")
+def _doubt_array(first: Parameter, match: _Match, names: Sequence[str]) -> None:
+    """Refuse or warn where an array would go to a function that looks as if it wanted names."""
+    for_number = isinstance(first.default, numbers.Number | str)
+    is_input = first.name in match.exact or (first.name in match.alike.values() and len(first.name) > 1)
+    only_misspelt = len(match.alike) == len(match.absent)
+    if is_input and (for_number or only_misspelt):
+        raise match.error(_FORCE_ARRAY)
+    if for_number or match.exact:
+        warn(
+            "The model gets all inputs as one array in its parameter "
+            f"{first.name!r}, and its others keep their "
+            f"defaults. To get each input by itself, name its parameters {listing(names)}. {_FORCE_ARRAY}"
+        )
 
 
 def takes_names(function: Any, own: Structure, vectorized: bool, stated: bool) -> bool:
@@ -81,37 +142,19 @@ def takes_names(function: Any, own: Structure, vectorized: bool, stated: bool) -
     """
     if (parameters := parameters_of(function)) is None:
         return stated
-    named = [item for item in parameters if item.kind not in _GATHERING]
-    spelt, required = (
-        {item.name for item in named},
-        [item.name for item in named if item.default is item.empty],
-    )
-    absent = [name for name in own.names if name not in spelt]
-    unfilled = [name for name in required if name not in own.column_of]
-    if stated and any(item.kind is Parameter.VAR_KEYWORD for item in parameters):
-        absent = []
-    if not stated and (len(named) < 2 or len(own.names) < 2):
+    if not stated and min(len(own.names), sum(item.kind not in _GATHERING for item in parameters)) < 2:
         return False
-    if stated and not (absent or unfilled):
-        return True
-    alike = _likenesses(absent, [item.name for item in named if item.name not in own.column_of])
-    matched = {*spelt.intersection(own.names), *alike.values()}
-    first = parameters[0] if parameters else None
-    if not stated and first and first.kind is not Parameter.KEYWORD_ONLY and set(required) <= {first.name}:
-        # It could take an array too, as f(x, a=7) does even if there are inputs named x and a.
-        is_label = first.name in own.column_of and own.marginals[own.column_of[first.name]].labels
-        if first.kind in _GATHERING or (not is_label and _indexes(function, first.name, vectorized)):
-            return False
-        for_number = isinstance(first.default, numbers.Number | str)
-        if (absent or unfilled) and not (first.name in matched and (for_number or len(matched) > 1)):
-            if for_number:
-                warn(
-                    "The model gets all inputs as one array in its "
-                    f"parameter {first.name!r}, whose default is "
-                    f"{first.default!r:.40}. To get each by itself, name its "
-                    f"parameters as the inputs: {listing(own.names)}."
-                )
-            return False
-    if (absent or unfilled) and (stated or matched):
-        raise _difference(absent, unfilled, alike)
-    return not (absent or unfilled)
+    gathers = stated and any(item.kind is Parameter.VAR_KEYWORD for item in parameters)
+    match, first = _Match(parameters, own.names, gathers), next(iter(parameters), None)
+    if stated or not first or first.kind is Parameter.KEYWORD_ONLY or set(match.required) - {first.name}:
+        if not match.is_whole and (stated or match.exact or match.alike):
+            raise match.error()
+        return match.is_whole
+    # It could take an array too, as f(x, a=7) does even if there are inputs named x and a.
+    is_label = first.name in own.column_of and own.marginals[own.column_of[first.name]].labels
+    if first.kind in _GATHERING or (not is_label and _treats_as_array(function, first.name, vectorized)):
+        return False
+    is_librarys = str(getattr(function, "__module__", "")).partition(".")[0] in ("numpy", "scipy")
+    if not (match.is_whole or is_librarys):
+        _doubt_array(first, match, own.names)
+    return match.is_whole

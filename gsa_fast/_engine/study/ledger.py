@@ -1,5 +1,6 @@
 """A round's state: its finished blocks, and the runs of its unfinished ones."""
 
+import logging
 import math
 import threading
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.ranges import Ranges, stretches
-from gsa_fast._base.shapes import merged, with_names
+from gsa_fast._base.shapes import merged, stated_axes, with_names
 from gsa_fast._engine.models.base import GO_ON, STOP, Model, Shape, changed_shape
 from gsa_fast._engine.plan import Plan, check_sums
 from gsa_fast._engine.running.failure import Failure
@@ -163,6 +164,16 @@ class Ledger:
         if shape is not None:
             check_sums("This study", self.plan.n_terms, math.prod(shape))
             names = structure(self.plan.problem).outputs
+            if (
+                names
+                and self.shape is None
+                and shape
+                and shape[-1] != len(names)
+                and not any(stated_axes(shape))
+            ):
+                logging.getLogger("gsa_fast").warning(
+                    "The problem's %d names of outputs do not fit their shape %s.", len(names), shape
+                )
             self.shape = with_names(merged(self.shape, shape), names, assumed=True)
 
     def includes(self, other: "Ledger") -> bool:

@@ -20,7 +20,8 @@ import numpy as np
 from gsa_fast._base.checks import Array, integer
 from gsa_fast._base.ranges import Ranges
 from gsa_fast._base.shapes import Shape, describe_axes, in_order, merged, stored_shape
-from gsa_fast._engine.models.base import GO_ON, STOP, Model, changed_shape
+from gsa_fast._engine.models.base import GO_ON, STOP, Model, ShapeError, changed_shape, is_shorter
+from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._engine.study.base import Study
@@ -121,7 +122,7 @@ class Parts:
                     raise ValueError(
                         f"The study has no run {run_id}. Use the study file that the part was run with."
                     )
-                if np.isfinite(y).any():
+                if np.isfinite(y).any() and shape == found.shape:
                     y = in_order(y.reshape(shape), shape, found.shape)[0].ravel()  # type: ignore[arg-type]
                 else:
                     y = np.full(1, np.nan)
@@ -139,9 +140,13 @@ class Parts:
         shape = stored_shape(
             [integer("a size", size) for size in header["output_shape"]], header["output_axes"]
         )
+        follow_model(self._ledger.remarks, header["model"], header["may_change"], found.shape is not None)
+        if is_shorter(shape, found.shape):  # its runs gave up early, and so have failed
+            return shape
+        if self._ledger.shape is None and is_shorter(found.shape, shape):
+            found.outputs, found.shape = dict.fromkeys(found.outputs, np.full(1, np.nan)), None
         if found.shape not in (None, shape):
             raise changed_shape(found.shape, shape)  # type: ignore[arg-type]
-        follow_model(self._ledger.remarks, header["model"], header["may_change"], found.shape is not None)
         found.shape = in_order(np.empty(shape), shape, found.shape)[1]
         return shape
 
@@ -161,10 +166,19 @@ class Parts:
             journal = _Journal(self._study, ids, drop, found.shape, file, header)
             runner.progress.expect(len(own), len(own) - len(ids))
             try:
-                runner.run(journal, 0, lambda piece: None)
+                self._make(runner, journal)
             finally:
                 os.fsync(file.fileno())
         return len(own), len(ids), journal.n_failed
+
+    def _make(self, runner: Runner, journal: "_Journal") -> None:
+        while True:
+            try:
+                return runner.run(journal, 0, journal.check)
+            except ShapeError as error:
+                if not (journal.drop and self._ledger.shape is None and is_shorter(*error.args)):
+                    raise
+                journal.shape = error.args[1]  # the runs so far gave up early
 
 
 class _Journal:
@@ -183,30 +197,41 @@ class _Journal:
         header: dict[str, Any],
     ) -> None:
         self.plan, self.offset, self._void = study._ledger.plan, study._ledger.offset, study._ledger.void
-        self._ids, self._drop, self._shape, self._file, self._header = ids, drop, shape, file, header
+        self._ids, self.drop, self.shape, self._file, self._header = ids, drop, shape, file, header
         self._written: dict[str, Any] = {}
+        self._made: list[int] = []
         self._synced = time.monotonic()
-        self.n_failed = 0
+        self.n_failed, self._hopeless_at = 0, min(len(ids), EARLY_RUNS)
+        self._failure: Failure | None = None
 
     def work(self, n: int) -> tuple[list[tuple[int, int]], Array]:
-        return [], self._ids - self.offset
+        return [], np.setdiff1d(self._ids - self.offset, self._made).astype(np.int64)
 
     def look_ahead(self, n: int, model: Model) -> None:
         pass
 
     def order(self, n: int) -> Order:
-        return Order(GO_ON if self._drop else STOP, self._shape, void=self._void)
+        return Order(GO_ON if self.drop else STOP, self.shape, void=self._void)
+
+    def check(self, piece: Piece | None) -> None:
+        """Stop a job that drops failed runs if there is nothing else."""
+        if self.drop and self._failure and self.shape is None and self.n_failed >= self._hopeless_at:
+            raise self._failure.exception(
+                self.plan.problem, f"All {self.n_failed:,} runs so far have failed."
+            )
 
     def add_piece(self, piece: Piece) -> None:
         if piece.shape is not None:
-            if self._shape not in (None, piece.shape):
-                raise changed_shape(self._shape, piece.shape)  # type: ignore[arg-type]
-            self._shape = merged(self._shape, piece.shape)
+            if self.shape not in (None, piece.shape):
+                raise changed_shape(self.shape, piece.shape)  # type: ignore[arg-type]
+            self.shape = merged(self.shape, piece.shape)
         if failure := piece.failure:
             failure.run_id += self.offset
-        header = self._header | {"output_shape": self._shape, "output_axes": describe_axes(self._shape)}
+            self._failure = self._failure or failure
+        header = self._header | {"output_shape": self.shape, "output_axes": describe_axes(self.shape)}
         entries, self._written = [header] * (header != self._written), header
         ids, y = piece.singles or (self._ids[:0], np.empty((0, 1)))
+        self._made += ids.tolist()
         self.n_failed += int(has_failed(y, self._void).sum())
         for run_id, row in zip((ids + self.offset).tolist(), y.tolist(), strict=True):
             entries.append({"id": run_id, "y": [value if math.isfinite(value) else None for value in row]})

@@ -19,12 +19,16 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(content if isinstance(content, bytes) else ascii(content).encode()).hexdigest()[:16]
 
 
+def _files(path: Path) -> list[Path]:
+    found = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [one for one in found if one.is_file() and "__pycache__" not in one.parts]
+
+
 def _contents(path: Path) -> Iterator[tuple[str, str]]:
     """Yield the name and the digest of a file, or of each one in a folder."""
-    for one in sorted(path.rglob("*")) if path.is_dir() else [path]:
-        if one.is_file() and "__pycache__" not in one.parts:
-            with open(one, "rb") as file:
-                yield one.relative_to(path).as_posix(), hashlib.file_digest(file, "sha256").hexdigest()
+    for one in _files(path):
+        with open(one, "rb") as file:
+            yield one.relative_to(path).as_posix(), hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class SimulatorModel(PointModel):
@@ -49,8 +53,13 @@ class SimulatorModel(PointModel):
         marks = {"its arguments": _digest((setup.args, setup.stdin, sorted(setup.env.items())))}
         marks |= {name: _digest(list(_contents(Path(source)))) for name, source in setup.files.items()}
         marks |= {
-            name: _digest(os.path.isfile(to) and os.path.getsize(to)) for name, to in setup.links.items()
+            name: _digest([one.stat().st_size for one in _files(Path(to))])
+            for name, to in setup.links.items()
         }
+        if os.path.dirname(program := setup.args[0]) and not os.path.isabs(
+            program
+        ):  # so it is the user's own
+            marks[program] = _digest(list(_contents(Path(setup.home, program))))
         marks |= {name: _digest(data) for name, (data, _) in setup.templates.items()}
         patterns = ((name, own) for name, own in setup.outputs.items() if isinstance(own, Pattern))
         return marks | {

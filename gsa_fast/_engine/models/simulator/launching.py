@@ -7,21 +7,15 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError, listing, warn
 from gsa_fast._base.interrupts import uninterrupted
-from gsa_fast._engine.models.base import Shape, is_shorter
-from gsa_fast._engine.models.outputs import read_output
-from gsa_fast._engine.models.programs import cannot_start, kill_tree, with_stderr
+from gsa_fast._engine.models.programs import cannot_start, kill_tree
 from gsa_fast._engine.models.simulator.readings import STDERR, STDOUT, Pattern, Reading, text_of
+from gsa_fast._engine.models.simulator.run import Run
 from gsa_fast._engine.models.simulator.templates import Template
-from gsa_fast._engine.summing import has_failed
 from gsa_fast._problem.problem import Problem, structure
 
 _OWN_SLOTS = ("run_id", "run_folder")
@@ -46,54 +40,6 @@ class Setup(NamedTuple):
     folder: str | None
     keep: str
     allow_changes: bool
-
-
-@dataclass
-class Run:
-    """What became of one attempt."""
-
-    folder: Path
-    args: list[str] = field(default_factory=list)
-    values: dict[str, Any] = field(default_factory=dict)  # the outputs that were found
-    faults: list[str] = field(default_factory=list)  # each goes on from "The simulator ..."
-    cause: Exception | None = None  # from a function of the user's
-    kept: bool = False
-
-    @property
-    def output(self) -> Any:
-        return self.values.get("", self.values)
-
-    def judge(self, usual: Shape | None = None, void: Array | None = None) -> bool:
-        """Note what makes the output a failure. Tell whether there are numbers in it all the same."""
-        if self.faults:
-            return False
-        try:
-            array, shape = read_output(self.output, what="Its output")
-        except (TypeError, ValueError) as error:
-            self.faults.append(f"gave an output that cannot be used. {str(error).rstrip('.')}")
-            return False
-        if is_shorter(shape, usual):
-            self.faults.append(f"gave an output of shape {shape}, where other runs gave {usual}")
-            return False
-        if has_failed(array.ravel(), void if shape == usual else None):
-            names = (
-                name for name, value in self.values.items() if not np.isfinite(read_output(value)[0]).all()
-            )
-            self.faults.append(
-                f"gave NaN or infinity for {repr(name) if (name := next(names)) else 'its output'}"
-            )
-        return bool(np.isfinite(array).any())
-
-    def error(self) -> FailedRunError:
-        where = f" Its files are in {self.folder}." if self.kept else ""
-        stderr = b""
-        with suppress(OSError), open(self.folder / STDERR, "rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 4096))
-            stderr = file.read()
-        message = f"The simulator {os.path.basename(self.args[0])} failed.{where} It {self.faults[0]}."
-        error = FailedRunError(with_stderr(message, stderr))
-        error.__cause__ = self.cause
-        return error
 
 
 def _expire(process: subprocess.Popen[bytes], expired: threading.Event) -> None:

@@ -17,6 +17,7 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 MOST_BYTES = 2**28
 _MATCHES = ("only", "first", "last", "all")
 _GOES_ON = re.compile(r"\d|\.\d|[eEdD][-+]?\d|(?<=\d)[-+]\d{3}(?![\d.])")
+_MAY_GO_ON = re.compile(r",\d|#|[^\W\d]")  # a decimal comma, 1.#INF, or a prefix as in 4.7k
 _FORMS = "a pattern, (file, pattern), (file, pattern, match) or a function of the run's folder"
 
 
@@ -37,7 +38,7 @@ def text_of(path: Path, encoding: str | None) -> str:
             raise FailedRunError(f"{path.name} has over {MOST_BYTES >> 20} MiB; read it with a function")
         data = file.read()
     text = data.decode(wide_codec(data) or encoding or "utf-8", "replace")
-    return text.removeprefix("\ufeff").replace("\r\n", "\n")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 class Pattern(NamedTuple):
@@ -78,6 +79,12 @@ class Pattern(NamedTuple):
             around = text[max(0, start - 8) : stop + 8].strip()
             raise FailedRunError(
                 f"the pattern takes {word!r:.60} out of the longer number in {around!r:.80}. Use (\\S+)"
+            )
+        after = _MAY_GO_ON.match(text, stop) if stop == found.end() and not word[-1].isspace() else None
+        if after and not (after[0][0] == "," and "," in self.regex.pattern):
+            raise FailedRunError(
+                f"{word!r:.60} goes on as {text[start : stop + 8].split()[0]!r:.80}. If that is a unit or "
+                "a separator, put it in the pattern after the group; if not, read it with a function"
             )
         return values[0] if len(values) == 1 else values
 

@@ -31,7 +31,8 @@ class Slot(NamedTuple):
     def text(self, value: Any) -> str:
         if isinstance(value, bool) and (words := _SWITCH.fullmatch(self.format)):
             return words[1 if value else 2]
-        return format(value, self.format)
+        as_word = isinstance(value, bool) and not self.format[-1:].isalpha()  # a mere width gives a 1
+        return format(str(value) if as_word else value, self.format)
 
     def __str__(self) -> str:
         return f"{{{{{self.name}{':' * bool(self.format)}{self.format}}}}} in {self.place}"
@@ -102,7 +103,9 @@ class Template:
             for name in (word := content[:cut].strip()), composed(word):
                 if name in names:
                     return Slot(name, content[cut + 1 :].rstrip(), where)
-        if not re.match(r"[^\W\d]", word):
+        if not re.match(r"[^\W\d]", word) and not any(
+            own in names for own in re.findall(r"\b[^\W\d]\w*", word)
+        ):
             return None
         hint = suggestion(word, names) or ' For two braces that begin no slot, write {{"{{"}}.'
         page = " If the name is misread, state the file's encoding." * (
