@@ -42,10 +42,11 @@ class Identity(NamedTuple):
         if difference := structure(self.problem).difference(structure(stored.problem)):
             raise file.refusal(f"holds a study of another problem: {difference}")
         for name, value in self.options.items():
-            if stored.options[name] != value and not _may_change(name, stored.options[name], value, grows):
+            # A switch that came with a later release is off in the files from before it.
+            before = stored.options.get(name, False) if isinstance(value, bool) else stored.options[name]
+            if before != value and not _may_change(name, before, value, grows):
                 raise file.refusal(
-                    f"holds a study with other options: {name}={stored.options[name]!r:.80}, "
-                    f"not {value!r:.80}"
+                    f"holds a study with other options: {name}={before!r:.80}, not {value!r:.80}"
                 )
         if stored.seed != self.seed:
             raise file.refusal(f"holds a study with another seed: rng={stored.seed}, not {self.seed}")
