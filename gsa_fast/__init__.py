@@ -27,6 +27,10 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.given_data import cusunoro as cusunoro
     from gsa_fast._methods.given_data import given_data as given_data
     from gsa_fast._methods.loading import load as load
+    from gsa_fast._methods.morris.from_outputs import morris_from_outputs as morris_from_outputs
+    from gsa_fast._methods.morris.result import MorrisResult as MorrisResult
+    from gsa_fast._methods.morris.study import MorrisStudy as MorrisStudy
+    from gsa_fast._methods.morris.study import morris as morris
     from gsa_fast._methods.rbd.result import RbdResult as RbdResult
     from gsa_fast._methods.rbd.study import RbdStudy as RbdStudy
     from gsa_fast._methods.rbd.study import rbd_fast as rbd_fast
@@ -66,6 +70,8 @@ _HOMES = {
     "FixingResult": "_methods.subsets",
     "GivenDataResult": "_methods.given_data",
     "GsaWarning": "_base.errors",
+    "MorrisResult": "_methods.morris.result",
+    "MorrisStudy": "_methods.morris.study",
     "Problem": "_problem.problem",
     "RandomSeed": "_problem.choice",
     "RbdResult": "_methods.rbd.result",
@@ -88,6 +94,8 @@ _HOMES = {
     "fixing_error": "_methods.subsets",
     "given_data": "_methods.given_data",
     "load": "_methods.loading",
+    "morris": "_methods.morris.study",
+    "morris_from_outputs": "_methods.morris.from_outputs",
     "rbd_fast": "_methods.rbd.study",
     "screen": "_methods.screening",
     "sobol": "_methods.sobol.study",

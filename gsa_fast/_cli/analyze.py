@@ -7,7 +7,8 @@ changed. For the other methods it keeps the outputs, and until the last round
 the command says what is needed next. The parts of `gsa-fast run --part` are
 found beside the study file, and need no -Y.
 
-With -p alone, the runs are those of SALib's Sobol' sample, in its order.
+With -p alone, the runs are those of SALib's Sobol' sample, in its order, or
+with -X those of its Morris sample.
 """
 
 import argparse
@@ -28,7 +29,7 @@ examples:
   gsa-fast analyze -p params.txt -Y outputs.txt -c 0 --max-order 1
 """
 READING = ("column", "id_column", "blank_rows", "delimiter", "decimal", "header", "sheet", "failure_code")
-_SALIB = ("max_order", "estimator", "pair_totals")
+_SALIB = ("points", "max_order", "estimator", "pair_totals")
 
 
 def add_arguments(parser: Parser) -> None:
@@ -39,6 +40,8 @@ def add_arguments(parser: Parser) -> None:
     salib = parser.add_argument_group("outputs of SALib's sample")
     help = "2 if the sample was made with calc_second_order=True (default: 2, as in SALib)"
     salib.add_argument("--max-order", type=int, choices=(1, 2), help=help)
+    help = "the points of a Morris sample, which show its steps. It makes the analysis Morris's"
+    salib.add_argument("-X", "--model-input-file", dest="points", metavar="FILE", help=help)
     salib.add_argument("--estimator", metavar="NAME", help="default: saltelli, which is SALib's")
     arguments.add_switch(salib, "--pair-totals", "also the total index of each pair")
     arguments.add_report(parser, views=True)

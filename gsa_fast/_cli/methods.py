@@ -9,6 +9,7 @@ from gsa_fast._cli.arguments import Parser, UsageError, add_switch, given, refus
 OPTIONS = {
     "sobol": ("estimator", "design", "second_order", "pair_totals", "sampler", "tol", "checkpoint"),
     "rbd-fast": ("harmonics", "second_order", "pair_harmonics", "correct_bias", "checkpoint"),
+    "morris": ("design", "levels", "checkpoint"),
     "adaptive": ("budget", "scheme", "checkpoint"),
     "screen": ("threshold", "budget", "checkpoint"),
     "surrogate": ("budget", "tol", "checkpoint"),
@@ -42,6 +43,8 @@ def add_study_options(parser: Parser) -> None:
     rbd.add_argument("--pair-harmonics", type=whole(1), metavar="N", help="the highest sum for a pair")
     help = "take off what the other inputs add (the default)"
     rbd.add_argument("--correct-bias", action=argparse.BooleanOptionalAction, help=help)
+    morris = parser.add_argument_group("--method morris (with --design trajectory, the default, or radial)")
+    morris.add_argument("--levels", type=whole(2), metavar="N", help="of a trajectory's grid (default: 4)")
     rounds = parser.add_argument_group("--method surrogate, adaptive or screen")
     rounds.add_argument("--budget", type=whole(1), metavar="RUNS", help="the most runs to make")
     rounds.add_argument("--scheme", choices=("greedy", "lo-piano"), help="of adaptive (default: greedy)")
@@ -66,7 +69,7 @@ def options_for(method: str, args: argparse.Namespace) -> dict[str, Any]:
     others = [name for names in OPTIONS.values() for name in names if name not in own]
     refuse(args, others if method == "sobol" else (*others, *VIEWS), f"to --method {method}")
     options = given(args, own)
-    if "design" in options:
+    if "design" in options and method == "sobol":
         options["design"] = design_from(options["design"])
     return options
 

@@ -28,6 +28,7 @@ examples:
 _FUNCTIONS = {
     "sobol": "sobol",
     "rbd-fast": "rbd_fast",
+    "morris": "morris",
     "adaptive": "adaptive_totals",
     "screen": "screen",
     "surrogate": "surrogate_indices",

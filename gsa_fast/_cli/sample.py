@@ -34,6 +34,7 @@ examples:
 _CLASSES = {
     "sobol": "SobolStudy",
     "rbd-fast": "RbdStudy",
+    "morris": "MorrisStudy",
     "adaptive": "AdaptiveStudy",
     "screen": "ScreeningStudy",
     "surrogate": "SurrogateStudy",
@@ -125,7 +126,9 @@ def _stored_study(args: argparse.Namespace, problem: Any) -> Any:
     if hasattr(study, "raise_budget") and "budget" in options:
         study.raise_budget(options.pop("budget"))
     for name, value in options.items():
-        if (stored := study._options.get(name)) != (describe(value) if name == "design" else value):
+        if (stored := study._options.get(name)) != (
+            describe(value) if name == "design" and method == "sobol" else value
+        ):
             raise ValueError(
                 f"{args.study} holds a study with another {flag_of(name)} ({stored}). Leave the option out, "
                 "or start a new study."

@@ -9,6 +9,7 @@ from gsa_fast._problem.problem import Problem
 _CLASSES = {
     "sobol": ("sobol.study", "SobolStudy"),
     "rbd": ("rbd.study", "RbdStudy"),
+    "morris": ("morris.study", "MorrisStudy"),
     "screen": ("screening", "ScreeningStudy"),
     "adaptive": ("adaptive", "AdaptiveStudy"),
     "surrogate": ("surrogate.study", "SurrogateStudy"),
