@@ -20,6 +20,7 @@ EXAMPLES = """\
 examples:
   gsa-fast data runs.csv --output cost
   gsa-fast data runs.xlsx --output cost,mass --exclude date --measures cosi,delta --resamples 100
+  gsa-fast data runs.csv --output cost --measures prcc,pawn
   gsa-fast data runs.csv --output cost --cusunoro --plot curves.png
   gsa-fast data runs.csv --output cost --surrogate -p problem.toml
   gsa-fast data X.txt -Y Y.txt --names load,width,height
@@ -44,11 +45,16 @@ def add_arguments(parser: Parser) -> None:
     arguments.add_on_failure(parser, "its row")
     parser.add_argument("--workers", type=whole(-1), metavar="N", help="threads (default: every core)")
     group = parser.add_argument_group("measures")
-    help = "from cosi, easi, correlation_ratio, delta, kolmogorov, kuiper (default: cosi,delta)"
+    help = (
+        "from cosi, easi, correlation_ratio, delta, kolmogorov, kuiper, pawn, src, srrc, pcc, prcc "
+        "(default: cosi,delta)"
+    )
     group.add_argument("--measures", type=listed(), action="extend", metavar="NAME,NAME", help=help)
     group.add_argument("--resamples", type=whole(0), metavar="N", help="for intervals: 50 or more")
     group.add_argument("--harmonics", type=whole(1), metavar="N", help="of cosi and easi")
-    group.add_argument("--classes", type=whole(2), metavar="N", help="of an input, for the other measures")
+    group.add_argument(
+        "--classes", type=whole(2), metavar="N", help="of an input, for the correlation ratio and distances"
+    )
     help = "default: yes, which suits any sample; random is the usual correction for random samples"
     group.add_argument("--correct-bias", nargs="?", const="yes", choices=_BIAS, help=help)
     group.add_argument(

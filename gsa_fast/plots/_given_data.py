@@ -25,7 +25,7 @@ def given_data(
     """Draw measures from given data with their noise floors.
 
     One output gets bars, with intervals if the result has them. A series of outputs gets a line for each
-    input, unless `output` chooses one.
+    input, unless `output` chooses one. Signed measures keep their sign, and are ranked by their size.
 
     Parameters
     ----------
@@ -132,16 +132,18 @@ def _title(
 def _one_output(
     result: GivenDataResult, ax: Any, measures: list[str], at: tuple[int, ...], top: int | None
 ) -> Any:
-    scores = np.fmax.reduce([result[name][at] for name in measures])
+    scores = np.fmax.reduce([result._scores(name, result[name][at]) for name in measures])
     shown = _style.leading(scores, top)
     ax, handles = _marks.axes_for_bars(ax, len(shown), len(measures)), []
     for i, name in enumerate(measures):
         ends = [end[at][shown] for end in result.confidence_interval(name)] if result.resamples else []
         handles.append(_marks.bars(ax, result[name][at][shown], ends, _style.colour(i), i, len(measures)))
         edges = np.array([(bar.get_y(), bar.get_y() + bar.get_height()) for bar in handles[-1]])
-        ax.vlines(result.noise_floor[name][at][shown], *edges.T, color="black", linewidth=1.5)
+        for side in (1, -1) if name in result._SIGNED else (1,):
+            ax.vlines(side * result.noise_floor[name][at][shown], *edges.T, color="black", linewidth=1.5)
     handles += ax.plot([], [], "|", color="black", markersize=9, markeredgewidth=1.5)
-    words = [*map(_style.measure_label, measures), "noise floor"]
+    fits = {name: f", R\N{SUPERSCRIPT TWO} = {own[at]:.2f}" for name, own in result.r_squared.items()}
+    words = [*(_style.measure_label(name) + fits.get(name, "") for name in measures), "noise floor"]
     if result.resamples:
         handles, words = [*handles, *ax.plot([], [], **_marks.INTERVAL)], [*words, "95 % interval"]
     _style.legend(ax, handles, words, outside=True)
@@ -154,10 +156,17 @@ def _one_output(
 def _series(result: GivenDataResult, ax: Any, measure: str, times: Any, top: int | None) -> Any:
     along, order = _marks.series_axis(times, len(result[measure]))
     values = result[measure][order]
-    shown = _style.leading(np.fmax.reduce(values), top)
-    floor = result.noise_floor[measure][order][:, shown].max(axis=1)
+    shown = _style.leading(np.fmax.reduce(result._scores(measure, values)), top)
+    floor = result.noise_floor[measure][order][:, shown]
+    floor = np.fmax.reduce(floor, axis=1)
+    below = -floor if measure in result._SIGNED else 0
     ax, _ = _marks.lines(
-        ax, along, values.T, result.names, shown, noise=lambda ax: ax.fill_between(along, 0, floor, **_NOISE)
+        ax,
+        along,
+        values.T,
+        result.names,
+        shown,
+        noise=lambda ax: ax.fill_between(along, below, floor, **_NOISE),
     )
     if times is None and len(along) <= _MOST_NAMED_OUTPUTS:
         ax.set_xticks(along, [_style.label(str(name)) for name in result.output_names or along])

@@ -9,7 +9,7 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
 from gsa_fast._base.errors import listing
 from gsa_fast._jit.kernel import team_size
-from gsa_fast._methods.given_data import distances, first_order
+from gsa_fast._methods.given_data import distances, first_order, regression
 from gsa_fast._methods.given_data.cautions import check_sample
 from gsa_fast._methods.given_data.estimation import Findings, Request, estimate, uncertainties
 from gsa_fast._methods.given_data.factorial import find_factorial
@@ -19,7 +19,7 @@ from gsa_fast._methods.given_data.result import GivenDataResult, by_measure
 from gsa_fast._methods.given_data.sorting import sort_columns
 from gsa_fast._methods.given_data.table import Table, read_table
 
-MEASURES = (*first_order.MEASURES, *distances.MEASURES)
+MEASURES = (*first_order.MEASURES, *distances.MEASURES, *regression.MEASURES)
 FEWEST_RESAMPLES = 10
 
 
@@ -53,9 +53,11 @@ def given_data(
         The outputs, or the name of the column of `x` that holds the output.
     measures : str or iterable of str
         First-order indices: "cosi", "easi", "correlation_ratio". Distances between the distribution of
-        the output and its distribution given an input: "delta", "kolmogorov", "kuiper".
+        the output and its distribution given an input: "delta", "kolmogorov", "kuiper", "pawn".
+        Signed measures from a linear regression: the standardised coefficient "src" and the partial
+        correlation "pcc", and the same on ranks, "srrc" and "prcc".
     moment : int
-        The first-order indices are those of ``(y - mean(y)) ** moment``. Distances are always those of `y`.
+        The first-order indices are those of ``(y - mean(y)) ** moment``. Other measures are those of `y`.
     ranks : bool
         Replace each output by its ranks first, which tames outliers. Distances use ranks in any case.
     names : sequence of str, optional
@@ -71,8 +73,8 @@ def given_data(
         The number of frequencies for COSI and EASI, at most 1000 and below n / 4. By default about
         ``1.5 * n ** (1/3)``, and at least 8.
     classes : int, optional
-        The number of classes of an input for the other measures, at most n / 2. By default about
-        ``2 * n ** (1/3)``. An input with no more values than this has a class for each value.
+        The number of classes of an input for the correlation ratio and the distances, at most n / 2. By
+        default about ``2 * n ** (1/3)``. An input with no more values than this has a class for each value.
     resamples : int
         The number of half-samples from which to make intervals: 0 for none, or at least 10. Use 50 or more.
     workers : int, optional
@@ -109,11 +111,19 @@ def given_data(
     seed, threads = seed_from(rng), team_size(checks.workers(workers))
     table = read_table(x, y, names, on_failure)
     resolution = _checked_resolution(len(table.x), harmonics, classes)
+    regressed = [name for name in chosen if name in regression.MEASURES]
+    if regressed:
+        regression.check_rows(table, halved=resamples > 0)
     by_x = sort_columns(table.x, threads)
     request = Request(chosen, moment, ranks, correct_bias, resolution, threads, find_factorial(by_x))
     found = estimate(table, by_x, request, seed)
-    measured = [(own.value, own.floor) for own in found.estimates.values()]
-    cautions = check_sample(table, by_x, request.factorial, measured, threads)
+    measured = [
+        (abs(own.value) if name in regressed else own.value, own.floor)
+        for name, own in found.estimates.items()
+    ]
+    cautions = check_sample(table, by_x, request.factorial, measured, threads, len(regressed) == len(chosen))
+    fits = {name: found.fits[regression.ON_RANKS[name]] for name in regressed}
+    cautions += regression.check_fits(table, fits)
     values, raw, floors = by_measure(table, found.estimates, 3)
     spread = uncertainties(table, by_x, request, found, resamples, seed) if resamples else {}
     errors, shortfalls = by_measure(table, spread, 2)
@@ -124,9 +134,10 @@ def given_data(
         n_dropped=table.n_dropped,
         moment=moment,
         ranks=ranks,
-        notes=_notes(table, request, found) + cautions + _idle_options(request, harmonics),
+        notes=_notes(table, request, found) + cautions + _idle_options(request, harmonics, classes),
         raw=raw,
         noise_floor=floors,
+        r_squared=by_measure(table, {name: (fit.r_squared,) for name, fit in fits.items()}, 1)[0],
         harmonics=resolution.harmonics,
         classes=resolution.classes,
         correct_bias=correct_bias,
@@ -178,11 +189,16 @@ def _notes(table: Table, request: Request, found: Findings) -> tuple[str, ...]:
     return notes
 
 
-def _idle_options(request: Request, harmonics: int | None) -> tuple[str, ...]:
+def _idle_options(request: Request, harmonics: int | None, classes: int | None) -> tuple[str, ...]:
     """Return a note for each option that was given, but has no part in measures that were asked for."""
     asked, idle = set(request.measures), []
-    if request.moment > 1 and not asked.isdisjoint(distances.MEASURES):
+    if request.moment > 1 and not asked.issubset(first_order.MEASURES):
         idle.append(f"moment={request.moment}")
     if harmonics is not None and asked.isdisjoint(first_order.MEASURES):
         idle.append(f"harmonics={harmonics}")
-    return tuple(f"{option} applies to first-order indices, not to distances." for option in idle)
+    others = {"distances": distances.MEASURES, "regression": regression.MEASURES}
+    kinds = " or ".join(kind for kind, own in others.items() if not asked.isdisjoint(own))
+    notes = [f"{option} applies to first-order indices, not to {kinds}." for option in idle]
+    if classes is not None and asked.issubset(regression.MEASURES):
+        notes.append(f"classes={classes} does not apply to regression.")
+    return tuple(notes)

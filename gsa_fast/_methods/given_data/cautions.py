@@ -67,6 +67,7 @@ def check_sample(
     design: Factorial | None,
     measured: Sequence[tuple[Array, Array]],
     threads: int,
+    regression_only: bool = False,
 ) -> tuple[str, ...]:
     """Warn of dependent rows and columns, and return the warnings as notes, after any on the design.
 
@@ -92,6 +93,11 @@ def check_sample(
             "Each input's measures include the effects of those that it depends on, so one that the model "
             "never uses can seem to matter, and two that matter can cancel."
         )
+        if regression_only:
+            consequence = (
+                "A regression allows for what is linear in that. Its measures are the effects with the other "
+                "inputs held still, and no shares of the variance."
+            )
         if any(abs(pair.correlation) < 0.1 and pair.other not in by_x.levels for pair in once):
             consequence += " If the rows are Sobol' points, they are too few for so many inputs."
         notes.append(columns_message(once, table.names, consequence))

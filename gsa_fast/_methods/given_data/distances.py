@@ -15,7 +15,7 @@ from gsa_fast._methods.given_data.inputs import FIXED_PERMUTATIONS, Inputs, floo
 from gsa_fast._methods.given_data.outputs import in_row_order
 from gsa_fast._methods.given_data.sorting import Sorted, class_edges, distinct, run_jobs
 
-MEASURES = ("delta", "kolmogorov", "kuiper")
+MEASURES = ("delta", "kolmogorov", "kuiper", "pawn")
 WIGGLE = 0.9  # over the root of a class's size; noise alone spans about 1.25
 
 
@@ -29,14 +29,16 @@ def _measure(
         below[output, : len(own)] = np.cumsum(own)
         bins[output] = np.repeat(np.arange(len(own), dtype=np.uint16), own)
     scratch = np.empty((inputs.threads, below.shape[1] + 16), dtype=np.int64)
-    args = bins if by_y is None else in_row_order(bins, by_y), below, wiggles, scratch
+    classes = max(inputs.classes.max(), *(len(null.edges) for null in inputs.nulls))
+    by_class = np.empty((inputs.threads, 2, classes + 8))
+    args = bins if by_y is None else in_row_order(bins, by_y), below, wiggles, scratch, by_class
     return lambda jobs: run_jobs(kernels.distances, jobs, inputs.threads, len(MEASURES), *args)
 
 
 def distances(
     inputs: Inputs, by_y: Sorted, keys: Array, correction: Array, exact: Array
 ) -> dict[str, Estimate]:
-    """Return the three measures for a block of outputs. Floors need more `keys` than the fixed ones.
+    """Return the four measures for a block of outputs. Floors need more `keys` than the fixed ones.
 
     For each output, `correction` is the share of a random sample's noise to take off, and `exact` says that
     it has none.

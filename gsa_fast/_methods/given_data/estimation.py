@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._methods.given_data import distances, first_order
+from gsa_fast._methods.given_data import distances, first_order, regression
 from gsa_fast._methods.given_data.factorial import Factorial
 from gsa_fast._methods.given_data.first_order import Estimate, FirstOrder
 from gsa_fast._methods.given_data.inputs import PERMUTATIONS, Inputs, Resolution, permutation_keys
 from gsa_fast._methods.given_data.outputs import in_row_order, output_blocks, standardise
+from gsa_fast._methods.given_data.regression import Fit
 from gsa_fast._methods.given_data.sorting import Sorted, sort_columns
 from gsa_fast._methods.given_data.table import Table
 
@@ -35,6 +36,7 @@ class Findings(NamedTuple):
     constant_powers: Array  # (outputs,): the power that `moment` asks for is constant
     largest: Array  # (outputs,): the largest share of that power's variance in one row
     exact: Array  # (outputs,): the rows are a full factorial, and the output shows no noise
+    fits: dict[bool, Fit]  # on values (False) and on ranks (True), as far as the measures need them
 
 
 class Uncertainty(NamedTuple):
@@ -59,8 +61,16 @@ def estimate(table: Table, by_x: Sorted, request: Request, seed: int | None = No
         np.zeros(shape[0], dtype=bool),
         np.zeros(shape[0]),
         np.zeros(shape[0], dtype=bool),
+        {},
     )
     cost = 4 * max(shape[1], PERMUTATIONS * len(inputs.nulls))
+    regressions = {
+        on_ranks: regression.Regression(table, by_x, _canonical_order(table), on_ranks)
+        for on_ranks in {
+            regression.ON_RANKS[name] for name in request.measures if name in regression.MEASURES
+        }
+    }
+    found.fits.update({on_ranks: own.fit for on_ranks, own in regressions.items()})
     for some, by_y in output_blocks(table.y, cost, request.threads):
         found.constant_outputs[some][[i for i, levels in by_y.levels.items() if len(levels) == 2]] = True
         block: dict[str, Estimate] = {}
@@ -73,11 +83,13 @@ def estimate(table: Table, by_x: Sorted, request: Request, seed: int | None = No
             z = standardise(table.y[:, some], by_y, request.moment, request.ranks)
             found.constant_powers[some], found.largest[some] = z.constant, z.largest
             block |= indices(z, by_y, request.ranks, None if seed is None else keys, found.exact[some])
-        if len(by_variance) < len(request.measures):
+        if not set(request.measures).isdisjoint(distances.MEASURES):
             correction = (
                 sampled if request.correct_bias is True else np.full_like(sampled, bool(request.correct_bias))
             )
             block |= distances.distances(inputs, by_y, keys, correction, found.exact[some])
+        for on_ranks, own_regression in regressions.items():
+            block |= own_regression(some, by_y, on_ranks or request.ranks)
         for name, whole in found.estimates.items():
             for part, own in zip(whole, block[name], strict=True):
                 part[some] = own

@@ -161,11 +161,45 @@ def _rise(gaps: Array, lowest: int, least: int) -> int:
     return total
 
 
+@helper
+def _median(values: Array, sizes: Array, n: int) -> float:
+    """Return the median of classes' values, where each counts as often as it has rows. Both get sorted.
+
+    It is the mean over a middle band as wide as the smallest class, so equal classes give the usual median.
+    """
+    gap, band = 1, float(n)
+    for i in range(len(sizes)):
+        band = min(band, sizes[i])
+    while gap < len(values) // 3:
+        gap = 3 * gap + 1
+    while gap:  # Shell's sort
+        for i in range(gap, len(values)):
+            value, size, at = values[i], sizes[i], i
+            while at >= gap and (values[at - gap], sizes[at - gap]) > (value, size):
+                values[at], sizes[at] = values[at - gap], sizes[at - gap]
+                at -= gap
+            values[at], sizes[at] = value, size
+        gap //= 3
+    total = seen = 0.0
+    for i in range(len(values)):
+        total += values[i] * max(0.0, min(seen + sizes[i], (n + band) / 2) - max(seen, (n - band) / 2))
+        seen += sizes[i]
+    return total / band
+
+
 @kernel
 def distances(
-    task: int, thread: int, jobs: Jobs, bins: Array, below: Array, wiggle: Array, scratch: Array, out: Array
+    task: int,
+    thread: int,
+    jobs: Jobs,
+    bins: Array,
+    below: Array,
+    wiggle: Array,
+    scratch: Array,
+    by_class: Array,
+    out: Array,
 ) -> None:
-    """Fill ``out[output, job]`` with delta and the Kolmogorov and Kuiper measures.
+    """Fill ``out[output, job]`` with delta, the Kolmogorov and Kuiper measures, and PAWN.
 
     `bins` (outputs, n) holds each row's bin, and `below` (outputs, bins) the number of rows up to the end
     of each. The gap between a class's distribution function and that of all rows is kept as an integer,
@@ -176,6 +210,7 @@ def distances(
     rows, edges, _ = _job(jobs, job)
     labels, n, gaps = bins[output], len(rows), scratch[thread][: below.shape[1]]
     delta = kolmogorov = kuiper = 0
+    largest, sizes = by_class[thread, 0, : len(edges) - 1], by_class[thread, 1, : len(edges) - 1]
     for h in range(len(edges) - 1):
         own = rows[edges[h] : edges[h + 1]]
         for b in range(len(gaps)):
@@ -191,9 +226,11 @@ def distances(
         delta += max(high - low, _rise(gaps, lowest, int(wiggle[output] * n * np.sqrt(len(own)))))
         kolmogorov += max(high, -low)
         kuiper += high - low
+        largest[h], sizes[h] = max(high, -low) / (n * len(own)), len(own)
     out[output, job, 0] = delta / (n * n)
     out[output, job, 1] = kolmogorov / (n * n)
     out[output, job, 2] = kuiper / (n * n)
+    out[output, job, 3] = _median(largest, sizes, n)
 
 
 @kernel

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from gsa_fast._base.checks import Array, between
 from gsa_fast._base.errors import listing
-from gsa_fast._methods.given_data import distances, first_order
+from gsa_fast._methods.given_data import distances, first_order, regression
 from gsa_fast._methods.given_data.table import Table
 from gsa_fast._results.result import Result, drawing, frozen
 
@@ -66,7 +66,7 @@ class TableResult(Result):
         return {key: getattr(self, key) for key in ("output_names", "n", "n_dropped", "moment", "ranks")}
 
     def _undecided(self, measure: str) -> Array:
-        return self._measures()[measure] <= self._extras(measure)["noise_floor"]
+        return self._scores(measure, self._measures()[measure]) <= self._extras(measure)["noise_floor"]
 
     def to_pandas(self, *, pairs: bool = False) -> Any:
         """Return a DataFrame with a row for each input.
@@ -94,7 +94,11 @@ class GivenDataResult(TableResult):
         The measures that were estimated.
     noise_floor : mapping of str to ndarray
         For each measure, the value that an input without effect exceeds about once in a hundred random
-        samples. An input at or below it cannot be told from such an input.
+        samples. An input at or below it cannot be told from such an input. A signed measure is compared by
+        its size.
+    r_squared : mapping of str to ndarray
+        For each measure from a regression, the share of the variance that it explains, of shape
+        ``output_shape``.
     raw : mapping of str to ndarray
         Each measure before the correction of its bias.
     output_names : tuple of str or None
@@ -110,7 +114,9 @@ class GivenDataResult(TableResult):
     """
 
     __module__ = "gsa_fast"
+    _SIGNED = regression.MEASURES
     raw: Mapping[str, Array]
+    r_squared: Mapping[str, Array]
     noise_floor: Mapping[str, Array]
     harmonics: int
     classes: int
@@ -144,18 +150,26 @@ class GivenDataResult(TableResult):
                 "This result has no intervals. Ask for them with given_data(..., resamples=100)."
             )
         reach = stdtrit(self.resamples - 1, (1 + level) / 2) * self._errors[measure]
+        if measure in regression.MEASURES:
+            bound = 1 if measure in regression.PARTIAL else np.inf
+            return np.maximum(value - reach, -bound), np.minimum(value + reach, bound)
         low, high = value - reach, np.minimum(value + reach + self._shortfalls[measure], 1)
+        if measure == "pawn":  # the correction can fall short by about as much as it takes off
+            low = low - (self.raw[measure] - value)
         if measure in distances.MEASURES:  # near 0 a distance is too skewed for its standard error to decide
             low = np.where(self._undecided(measure), 0, np.maximum(low, 0))
         return low, high
 
     def to_salib(self) -> dict[str, Any]:
-        """Return a dict with the keys of SALib's ``delta`` and ``rbd_fast`` analyses.
+        """Return a dict with the keys of SALib's ``delta``, ``rbd_fast`` and ``pawn`` analyses.
 
         ``S1`` is the first of the first-order measures. ``delta`` also stands under ``delta_raw``, which is
-        SALib 1.6's name for it. A ``_conf`` key holds half the width of the 95 % interval, or NaN.
+        SALib 1.6's name for it, and ``pawn`` under ``median``. A ``_conf`` key holds half the width of the
+        95 % interval, or NaN.
         """
-        sources = {name: name for name in self.measures if name in distances.MEASURES}
+        sources = {name: name for name in self.measures if name not in first_order.MEASURES}
+        if "pawn" in sources:
+            sources["median"] = "pawn"
         if "delta" in sources:
             sources["delta_raw"] = "delta"
         if by_variance := [name for name in self.measures if name in first_order.MEASURES]:
@@ -171,7 +185,12 @@ class GivenDataResult(TableResult):
         return drawing("given_data")(self, *args, **options)
 
     def _title(self) -> str:
-        return self._described("Sensitivity")
+        fits = "" if self._output_shape else self._caption(())
+        return "; ".join(filter(None, [self._described("Sensitivity"), fits]))
+
+    def _caption(self, output: tuple[int, ...]) -> str:
+        fits = {regression.ON_RANKS[name]: values[output] for name, values in self.r_squared.items()}
+        return ", ".join(f"R^2{' on ranks' * on_ranks} = {value:.3f}" for on_ranks, value in fits.items())
 
     def _measures(self) -> dict[str, Array]:
         return dict(self._values)
@@ -185,8 +204,12 @@ class GivenDataResult(TableResult):
     def _interval_method(self) -> str:
         if not self.resamples:
             return ""
-        return f"Student's t, from {self.resamples:,} random halves of the rows, widened for the resolution"
+        widened = ", widened for the resolution" * (len(self.r_squared) < len(self.measures))
+        return f"Student's t, from {self.resamples:,} random halves of the rows{widened}"
 
     def _facts(self) -> dict[str, Any]:
         options = "harmonics", "classes", "correct_bias", "resamples", "seed"
-        return {"raw": dict(self.raw)} | super()._facts() | {key: getattr(self, key) for key in options}
+        fits = {"r_squared": dict(self.r_squared)} if self.r_squared else {}
+        return (
+            {"raw": dict(self.raw)} | fits | super()._facts() | {key: getattr(self, key) for key in options}
+        )

@@ -35,21 +35,24 @@ class Table(NamedTuple):
 
     def shaped(self, values: Array) -> Array:
         """Give the first axis, which runs over the outputs, the shape that the user's outputs have."""
-        return values.reshape(*self.output_shape, *values.shape[1:])
+        return values.reshape((*self.output_shape, *values.shape[1:]))
 
     def undefined(self, where: Array, what: str, reason: str) -> tuple[str, ...]:
         """Warn of the outputs for which `what` is NaN, and return the warning as notes."""
         return self._warned(where & ~self.never_defined, what, reason)
 
+    def outputs_named(self, where: Array) -> str:
+        """Return the words for the outputs that `where` marks."""
+        if not self.output_shape:
+            return "the output"
+        places = [p[0] if len(p) == 1 else tuple(p) for p in np.argwhere(self.shaped(where)).tolist()]
+        named = [repr(name) for name, own in zip(self.output_names or (), where, strict=False) if own]
+        return f"output {listing(named or places)}"
+
     def _warned(self, where: Array, what: str, reason: str) -> tuple[str, ...]:
         if not where.any():
             return ()
-        which = "the output"
-        if self.output_shape:
-            places = [p[0] if len(p) == 1 else tuple(p) for p in np.argwhere(self.shaped(where)).tolist()]
-            named = [repr(name) for name, own in zip(self.output_names or (), where, strict=False) if own]
-            which = f"output {listing(named or places)}"
-        note = f"{what} NaN for {which}: {reason}."
+        note = f"{what} NaN for {self.outputs_named(where)}: {reason}."
         warn(note)
         return (note,)
 
