@@ -8,10 +8,10 @@ import numpy as np
 import gsa_fast as gsa
 from gsa_fast._base.checks import Array
 from gsa_fast._base.ranks import unit_ranks
-from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import given
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
+from gsa_fast._cli.trajectories import analyze_trajectories, echoed_inputs
 from gsa_fast._problem.problem import structure
 
 _WORDING = {
@@ -83,17 +83,6 @@ class _Sample:
         )
 
 
-def _echoed(found: Outputs, rows: Array) -> dict[int, Array]:
-    """Return the inputs that every file repeats."""
-    echoed = {}
-    for j in set.intersection(*map(set, found.echoes)):
-        pairs = zip(found.tables, found.echoes, strict=True)
-        parts = [part for table, own in pairs if (part := columns.plain_values(table, own[j])) is not None]
-        if len(parts) == len(found.tables):
-            echoed[j] = np.concatenate(parts)[rows]
-    return echoed
-
-
 def _first_id(sample: _Sample, ids: Array, y: Array, echoed: dict[int, Array]) -> int:
     """Settle whether ids count from 0 or from 1. With runs missing at the ends, the ids cannot say."""
     possible = sample.first_ids(ids)
@@ -133,12 +122,14 @@ def _check_echoes(
 
 def analyze_sample(args: argparse.Namespace, problem: Any, console: Console) -> tuple[Any, Any]:
     """Return the indices from the files of -Y, and the names of their outputs."""
+    if args.points is not None:
+        return analyze_trajectories(args, problem, console)
     console.wording |= _WORDING
     sample = _Sample(problem, args.max_order != 1)
     expected = Expected(problem.names, lambda n: n % sample.size == 0, sample.are_inputs, first_only=True)
     found = read_outputs(args, expected, console)
     rows = np.arange(len(found.y)) if found.ids is None else latest_rows(found, found.ids, console)
-    y, runs, first, echoed = found.values[rows], rows, 0, _echoed(found, rows)
+    y, runs, first, echoed = found.values[rows], rows, 0, echoed_inputs(found, rows)
     if found.ids is not None:
         first = _first_id(sample, found.ids[rows], found.y[rows], echoed)
         runs = found.ids[rows] - first
