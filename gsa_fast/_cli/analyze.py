@@ -2,8 +2,8 @@
 
 With --study, the runs are those that `gsa-fast sample` wrote. A file has an id
 column, with rows in any order, or else has its rows in the order of the points.
-For sobol and rbd-fast, give all the files each time: the study file is never
-changed. For the other methods it keeps the outputs, and until the last round
+For sobol, morris and rbd-fast, give all the files each time: the study file is
+never changed. For the other methods it keeps the outputs, and until the last round
 the command says what is needed next. The parts of `gsa-fast run --part` are
 found beside the study file, and need no -Y.
 
@@ -27,9 +27,10 @@ examples:
   gsa-fast analyze --study study.gsa -Y node*.csv -c cost --on-failure drop --format csv
   gsa-fast analyze --study checkpoint.gsa --plot indices.png
   gsa-fast analyze -p params.txt -Y outputs.txt -c 0 --max-order 1
+  gsa-fast analyze -p params.txt -X points.txt -Y outputs.txt
 """
 READING = ("column", "id_column", "blank_rows", "delimiter", "decimal", "header", "sheet", "failure_code")
-_SALIB = ("points", "max_order", "estimator", "pair_totals")
+_SALIB = ("x_file", "max_order", "estimator", "pair_totals")
 
 
 def add_arguments(parser: Parser) -> None:
@@ -41,7 +42,7 @@ def add_arguments(parser: Parser) -> None:
     help = "2 if the sample was made with calc_second_order=True (default: 2, as in SALib)"
     salib.add_argument("--max-order", type=int, choices=(1, 2), help=help)
     help = "the points of a Morris sample, which show its steps. It makes the analysis Morris's"
-    salib.add_argument("-X", "--model-input-file", dest="points", metavar="FILE", help=help)
+    salib.add_argument("-X", "--model-input-file", dest="x_file", metavar="FILE", help=help)
     salib.add_argument("--estimator", metavar="NAME", help="default: saltelli, which is SALib's")
     arguments.add_switch(salib, "--pair-totals", "also the total index of each pair")
     arguments.add_report(parser, views=True)

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from gsa_fast._base.errors import suggestion
 
 TABLE_OPTIONS = ("delimiter", "decimal", "encoding", "header", "sheet")
-_FLAGS = {"n": "-n", "k": "-k", "problem": "-p", "files": "-Y", "column": "-c", "points": "-X"}
+_FLAGS = {"n": "-n", "k": "-k", "problem": "-p", "files": "-Y", "column": "-c", "x_file": "-X"}
 
 
 class UsageError(ValueError):

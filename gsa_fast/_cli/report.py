@@ -10,7 +10,7 @@ from gsa_fast._base.errors import optional
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
 
-_READ = ("study", "checkpoint", "problem", "table", "outputs", "points")
+_READ = ("study", "checkpoint", "problem", "table", "outputs", "x_file")
 
 
 def check_writable(flag: str, path: str) -> None:

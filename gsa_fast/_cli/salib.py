@@ -122,7 +122,7 @@ def _check_echoes(
 
 def analyze_sample(args: argparse.Namespace, problem: Any, console: Console) -> tuple[Any, Any]:
     """Return the indices from the files of -Y, and the names of their outputs."""
-    if args.points is not None:
+    if args.x_file is not None:
         return analyze_trajectories(args, problem, console)
     console.wording |= _WORDING
     sample = _Sample(problem, args.max_order != 1)

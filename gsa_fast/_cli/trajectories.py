@@ -86,7 +86,7 @@ def analyze_trajectories(args: argparse.Namespace, problem: Any, console: Consol
     """Return Morris's measures from the files of -X and -Y, and the names of their outputs."""
     refuse(args, ("max_order", "estimator", "pair_totals", *VIEWS), "with -X, to a Morris sample")
     console.wording |= _WORDING
-    inputs, table = structure(problem), columns.open_table(args.points, args, console)
+    inputs, table = structure(problem), columns.open_table(args.x_file, args, console)
     at = columns.id_column(table, None, inputs.names)
     places = _input_columns(table, inputs.names, at, console)
     x = np.column_stack([_values(table, c, m.labels) for c, m in zip(places, inputs.marginals, strict=True)])

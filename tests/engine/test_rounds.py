@@ -37,6 +37,7 @@ METHODS = {
     "sobol": partial(gsa.sobol, problem=SMALL, n=256),
     "winding": partial(gsa.sobol, problem=SMALL, n=256, estimator="saltenis", design=designs.Winding(True)),
     "rbd": partial(gsa.rbd_fast, problem=SMALL, n=1501),
+    "morris": partial(gsa.morris, problem=SMALL, n=256),
     "screen": partial(gsa.screen, problem=WIDE, n=32),
     "adaptive": partial(gsa.adaptive_totals, problem=WIDE, budget=41 * 128),
     "lo-piano": partial(gsa.adaptive_totals, problem=SMALL, budget=1500, scheme="lo-piano"),
@@ -81,7 +82,11 @@ def unstarted(method, path, **options):
 @every_method
 def test_shuffled_telling_with_saves_equals_the_plain_call(method, tmp_path):
     study, rng, seen = unstarted(method, path := tmp_path / "c"), np.random.default_rng(0), []
-    size = [METHODS[method].keywords["n"]] if method in ("sobol", "winding", "subsets", "fixing") else []
+    size = (
+        [METHODS[method].keywords["n"]]
+        if method in ("sobol", "winding", "morris", "subsets", "fixing")
+        else []
+    )
     while not study.finished:
         ids, x = study.ask(*size)
         seen += ids.tolist()
