@@ -91,7 +91,7 @@ class Regression:
         slopes = z @ self._terms.T @ self._inverse
         left = np.square(z - slopes @ self._terms).sum(axis=1, keepdims=True)
         left[left < _EXACT], left[~z.any(axis=1)] = 0, np.nan
-        self.fit.r_squared[some] = 1 - left[:, 0]
+        self.fit.r_squared[some] = np.maximum(1 - left[:, 0], 0)
         self.fit.adjusted[some] = 1 - left[:, 0] * (z.shape[1] - 1) / self._freedom
         inflation = np.where(self._idle, 1, np.diag(self._inverse)[:k])
         slopes = np.where(self._idle | (slopes[:, :k] ** 2 < _EXACT * inflation), 0, slopes[:, :k])
