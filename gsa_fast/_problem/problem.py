@@ -10,12 +10,16 @@ import numpy as np
 
 from gsa_fast._base.checks import Array, Seed, integer, real_array
 from gsa_fast._base.errors import listing, suggestion
+from gsa_fast._problem.copulas import make_copulas
+from gsa_fast._problem.correlation import Correlation
+from gsa_fast._problem.dependence import Block, Copula, Dependence, stored_dependence
+from gsa_fast._problem.joint import block_name, joint
 from gsa_fast._problem.marginals import Marginal, marginal, stored_marginal
 from gsa_fast._problem.structure import Structure
 
 
 class Problem:
-    """The independent, uncertain inputs of a model.
+    """The uncertain inputs of a model.
 
     Parameters
     ----------
@@ -23,10 +27,13 @@ class Problem:
         From each name, in the order of the model's columns, to one of: a ``(low, high)`` pair for a uniform
         input; anything with ``.ppf`` or ``.icdf``, such as a SciPy distribution; a `Choice`; a `RandomSeed`;
         or a number. A number, like equal bounds, is a fixed input: its indices are exactly 0 and it costs no
-        runs.
+        runs. A tuple of names is a joint block, which is one factor. It takes SciPy's ``multivariate_normal``
+        or ``dirichlet``, or a table whose rows are drawn whole, such as a posterior sample.
     groups : mapping, optional
         From a group's name to the names of its inputs. A group gets one index. The other inputs are factors
         of their own, and factors come in order of first appearance.
+    correlation : Correlation, optional
+        Without it, inputs outside joint blocks are independent.
     outputs : sequence of str, optional
         Names for the outputs of a model that returns a plain array or tuple.
 
@@ -38,12 +45,14 @@ class Problem:
 
     __module__ = "gsa_fast"
     _outputs: tuple[str, ...] | None = None
+    _dependence = Dependence()
 
     def __init__(
         self,
-        inputs: Mapping[str, Any],
+        inputs: Mapping[Any, Any],
         groups: Mapping[str, Iterable[str]] | None = None,
         *,
+        correlation: Correlation | None = None,
         outputs: Iterable[str] | None = None,
     ) -> None:
         if not isinstance(inputs, Mapping):
@@ -54,9 +63,13 @@ class Problem:
             raise ValueError("A problem needs at least one input.")
         if "names" in inputs and "bounds" in inputs and np.asarray(inputs["names"]).dtype.kind in "US":
             raise TypeError("This is a SALib problem. Use Problem.from_salib(problem).")
-        self._names = tuple(_checked_name("An input", name) for name in inputs)
-        self._marginals = tuple(marginal(name, spec) for name, spec in inputs.items())
+        marginals, links = _checked_inputs(inputs)
+        if links or correlation is not None:
+            self._dependence = _checked_dependence(marginals, links, correlation)
+        self._names, self._marginals = tuple(marginals), tuple(marginals.values())
         self._groups = _checked_groups(self._names, {} if groups is None else groups)
+        if blocks := [part.names for part in links]:
+            self._groups = _checked_groups(self._names, _with_blocks(self._groups, blocks))
         self._outputs = None if outputs is None else _checked_outputs(outputs)
         owner = {member: group for group, members in self._groups.items() for member in members}
         columns: dict[str, list[int]] = {}
@@ -103,6 +116,8 @@ class Problem:
     def sample(self, n: int, *, method: str = "auto", rng: Seed = None) -> Array:
         """Return `n` plain points, of shape ``(n, inputs)``, for `given_data` or `surrogate_from_data`.
 
+        They have the problem's correlations and joint blocks.
+
         Parameters
         ----------
         n : int
@@ -143,18 +158,27 @@ class Problem:
         return self._structure.decode(x.copy())
 
     def fix(self, values: Mapping[str, float | str]) -> "Problem":
-        """Return this problem with the named inputs fixed at the given values or labels."""
+        """Return this problem with the named inputs fixed at the given values or labels.
+
+        Inputs that depend on each other can only be fixed together.
+        """
         inputs = self._structure.inputs
         for name, value in values.items():
             if name not in self._structure.column_of:
                 raise ValueError(f"There is no input {name!r} to fix.{suggestion(name, self._names)}")
             inputs[name] = inputs[name].fixed_at(name, value)
-        return Problem(inputs, self._groups, outputs=self._outputs)
+        return rebuilt(inputs, self._groups, self._dependence.without(values), self._outputs)
 
     @cached_property
     def _structure(self) -> Structure:
         return Structure(
-            self._names, self._marginals, self._groups, self._factors, self._columns, self._outputs
+            self._names,
+            self._marginals,
+            self._groups,
+            self._factors,
+            self._columns,
+            self._outputs,
+            self._dependence,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -168,7 +192,9 @@ class Problem:
 
     def __repr__(self) -> str:
         groups = f"; groups: {listing(self._groups)}" if self._groups else ""
-        return f"<Problem with {len(self._names):,} inputs: {listing(self._names)}{groups}>"
+        sets = listing((f"({listing(names, 4)})" for names in self._dependence), 3)
+        dependent = sets and f"; dependent: {sets}"
+        return f"<Problem with {len(self._names):,} inputs: {listing(self._names)}{groups}{dependent}>"
 
 
 def structure(problem: Problem) -> Structure:
@@ -176,10 +202,21 @@ def structure(problem: Problem) -> Structure:
     return problem._structure
 
 
+def rebuilt(
+    inputs: Mapping[str, Marginal], groups: Any, dependence: Dependence, outputs: Iterable[str] | None
+) -> Problem:
+    """Return a problem from the parts of another's `Structure`."""
+    problem = Problem(inputs, groups, outputs=outputs)
+    if _with_blocks(problem._groups, [part.names for part in dependence.blocks]) != problem._groups:
+        raise ValueError("a joint block is in no group")
+    problem._dependence = dependence
+    return problem
+
+
 def stored_problem(stored: Mapping[str, Any]) -> Problem:
     """Rebuild a problem from `Structure.describe`."""
     inputs = {name: stored_marginal(*rest) for name, *rest in stored["inputs"]}
-    return Problem(inputs, stored["groups"], outputs=stored.get("outputs"))
+    return rebuilt(inputs, stored["groups"], stored_dependence(stored), stored.get("outputs"))
 
 
 def checked_problem(problem: Any) -> Problem:
@@ -199,6 +236,55 @@ def _checked_name(what: str, name: Any) -> str:
     if not name.strip():
         raise ValueError(f"{what}'s name is empty.")
     return str(name)
+
+
+def _checked_inputs(inputs: Mapping[Any, Any]) -> tuple[dict[str, Marginal], list[Copula | Block]]:
+    """Return each input's own distribution, and what joins those of each block."""
+    marginals: dict[str, Marginal] = {}
+    links = []
+    for key, spec in inputs.items():
+        names = tuple(_checked_name("An input", name) for name in (key if isinstance(key, tuple) else (key,)))
+        if isinstance(key, tuple):
+            items, link = joint(names, spec)
+            links.append(link)
+        else:
+            items = [marginal(key, spec)]
+        for name, item in zip(names, items, strict=True):
+            if name in marginals:
+                raise ValueError(f"There is more than one input named {name!r}.")
+            marginals[name] = item
+    return marginals, links
+
+
+def _checked_dependence(
+    marginals: dict[str, Marginal], links: list[Copula | Block], correlation: Any
+) -> Dependence:
+    copulas = [link for link in links if isinstance(link, Copula)]
+    if correlation is not None:
+        if not isinstance(correlation, Correlation):
+            raise TypeError(
+                "correlation must say what its numbers measure, as in Correlation(values, kind='spearman'), "
+                f"not be a bare {type(correlation).__name__}."
+            )
+        copulas += make_copulas(correlation, marginals, {name for link in links for name in link.names})
+    return Dependence(tuple(copulas), tuple(link for link in links if isinstance(link, Block)))
+
+
+def _with_blocks(
+    groups: dict[str, tuple[str, ...]], blocks: list[tuple[str, ...]]
+) -> dict[str, tuple[str, ...]]:
+    """Add a group for each joint block that is in none."""
+    owner = {member: group for group, members in groups.items() for member in members}
+    for names in blocks:
+        if len(owners := {owner.get(name) for name in names}) > 1:
+            raise ValueError(
+                f"The joint block ({listing(names)}) is one factor, so a group must hold all of it or none."
+            )
+        if owners == {None}:
+            if (label := block_name(names)) in groups:
+                raise ValueError(f"Group {label!r} has the name of a joint block. Rename the group.")
+            groups = groups | {label: names}
+    return groups
 
 
 def _checked_outputs(outputs: Any) -> tuple[str, ...]:

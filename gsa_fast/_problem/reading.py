@@ -1,6 +1,7 @@
 """Problem files: which kind a file is, and the TOML and JSON forms."""
 
 import json
+import os
 import re
 import tomllib
 from collections import Counter
@@ -9,9 +10,12 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from gsa_fast._base.errors import suggestion, warn
+from gsa_fast._problem.correlation import Correlation
 from gsa_fast._problem.distributions import named_marginal
+from gsa_fast._problem.linked import block_family, stated_block, stated_correlation
 from gsa_fast._problem.marginals import Marginal
-from gsa_fast._problem.salib import Parsed, parse_salib, salib_outputs
+from gsa_fast._problem.matrices import workbook_correlation
+from gsa_fast._problem.salib import parse_salib, salib_outputs
 from gsa_fast._problem.sheets import key_of, problem_from_text, problem_from_workbook
 from gsa_fast._tables.cells import composed, is_numeral
 from gsa_fast._tables.codepages import guess_notes
@@ -19,7 +23,7 @@ from gsa_fast._tables.text import Path, Source, chunks, opened
 
 VERSION = 1
 MOST_CHARACTERS = 2**24
-_KEYS = ("version", "inputs", "groups", "outputs", "simulator", "description")
+_KEYS = ("version", "inputs", "groups", "correlation", "outputs", "simulator", "description")
 _REMARKS = ("description", "unit")
 _TOML = re.compile(r"""\[+[\w."' -]+\]+\s*(#.*)?$|[\w."'-]+\s*=""")
 _DEEP_KEY = re.compile(
@@ -71,22 +75,43 @@ def _sections(document: Any) -> dict[str, Any]:
     return document
 
 
-def _from_document(document: dict[str, Any]) -> tuple[Parsed, dict[str, Any]]:
+def _inputs(document: dict[str, Any], folder: str, encoding: str | None) -> tuple[dict[Any, Any], Any]:
+    """Return the inputs and the groups. A joint block is a group under its own key, unless it is in one."""
+    inputs: dict[Any, Any] = {}
+    groups = document.get("groups", {})
+    for name, entry in document["inputs"].items():
+        if not (family := block_family(entry)):
+            inputs[name] = _input(name, entry)
+            continue
+        names, block = stated_block(name, family, entry, folder, encoding)
+        if inputs.setdefault(names, block) is not block:
+            raise ValueError(f"There is more than one input named {names[0]!r}.")
+        if isinstance(groups, Mapping) and not any(
+            isinstance(members, list) and names[0] in members for members in groups.values()
+        ):
+            groups = _unique([*groups.items(), (name, names)])
+    return inputs, groups
+
+
+def _from_document(document: dict[str, Any], folder: str, encoding: str | None) -> tuple[Any, dict[str, Any]]:
     """Return the inputs and groups, and the problem's keyword arguments."""
+    options: dict[str, Any] = {}
+    if "correlation" in document:
+        options["correlation"] = stated_correlation(document.pop("correlation"), folder, encoding)
     if "inputs" not in document and document.keys() & {"names", "bounds", "num_vars"}:
-        return parse_salib(document), {"outputs": salib_outputs(document)}
+        return parse_salib(document), options | {"outputs": salib_outputs(document)}
     for key in document:
         if key not in _KEYS:
             hint = suggestion(key, _KEYS) or " Inputs belong under 'inputs'."
             raise ValueError(f"Unknown key {key!r:.60}.{hint}")
     if not isinstance(document.get("inputs"), Mapping):
         raise ValueError("'inputs' must map each name to its distribution, as in x = [0, 1] under [inputs].")
-    inputs = {name: _input(name, entry) for name, entry in document["inputs"].items()}
+    parsed = _inputs(document, folder, encoding)
     if isinstance(document.get("outputs"), Mapping):
         raise ValueError(
             "'outputs' is a list of names. A simulator's patterns belong under [simulator.outputs]."
         )
-    return (inputs, document.get("groups", {})), {"outputs": document.get("outputs")}
+    return parsed, options | {"outputs": document.get("outputs")}
 
 
 def _whole_text(source: Source, encoding: str | None) -> str:
@@ -153,14 +178,18 @@ def read_problem(path: Path, encoding: str | None, make: Callable[..., _T]) -> _
             raise ValueError(f"{source.name} is a NumPy array, not a problem file.")
         if source.kind == "xlsx":
             parsed = problem_from_workbook(source)
+            options["correlation"] = workbook_correlation(source, Correlation)
         elif syntax := _syntax(source.name, text := _whole_text(source, encoding)):
             with _naming(source.name):
-                parsed, options = _from_document(_sections(_document(syntax, text)))
+                parsed, options = _from_document(
+                    _sections(_document(syntax, text)), os.path.dirname(path), encoding
+                )
         else:
             parsed = problem_from_text(source.name, text)
     with _naming(source.name):
         problem = make(*parsed, **options)
-    for note in guess_notes(source.name, source.guess, [*parsed[0], *(parsed[1] or ())]):
+    names = [name for key in parsed[0] for name in ((key,) if isinstance(key, str) else key)]
+    for note in guess_notes(source.name, source.guess, [*names, *(parsed[1] or ())]):
         warn(note)
     return problem
 

@@ -52,7 +52,9 @@ def _check_keys(mapping: Mapping[str, Any]) -> None:
     if "bounds" in absent:
         raise ValueError(f"The SALib problem has no 'bounds'. Its keys are: {listing(mapping)}.")
     if unknown:
-        warn(f"These keys of the SALib problem have no effect: {listing(map(repr, unknown))}.")
+        correlated = any(str(key).lower().startswith(("corr", "cov")) for key in unknown)
+        advice = " The inputs are independent; for correlations, give Problem a Correlation." * correlated
+        warn(f"These keys of the SALib problem have no effect: {listing(map(repr, unknown))}.{advice}")
 
 
 def _unpadded(name: str, word: str, values: list[Any]) -> list[Any]:

@@ -1,7 +1,7 @@
 """What the other folders may know of a problem, beyond its public names."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
+from gsa_fast._problem.dependence import Copula, Dependence, Reach
 from gsa_fast._problem.marginals import Marginal
 
 _T = TypeVar("_T")
@@ -24,6 +25,7 @@ class Structure:
     factors: tuple[str, ...]
     columns: tuple[tuple[int, ...], ...]  # of each factor
     outputs: tuple[str, ...] | None = None  # the names for a model that gives none of its own
+    dependence: Dependence = field(default_factory=Dependence)
 
     @cached_property
     def column_of(self) -> dict[str, int]:
@@ -45,6 +47,29 @@ class Structure:
         varies = self.varies.tolist()
         columns = (tuple(c for c in members if varies[c]) for members in self.columns)
         return {factor: members for factor, members in enumerate(columns) if members}
+
+    @cached_property
+    def linking(self) -> tuple[Copula, ...]:
+        """The copulas that have inputs in more than one factor."""
+        if not self.dependence:
+            return ()
+        owner = {self.names[c]: factor for factor, columns in enumerate(self.columns) for c in columns}
+        return tuple(part for part in self.dependence.copulas if len({owner[n] for n in part.names}) > 1)
+
+    def require(self, handled: Reach, method: str = "This method") -> None:
+        """Refuse dependence that goes further than a method handles, and name those that handle it."""
+        if handled == Reach.BETWEEN_FACTORS or not self.dependence:
+            return
+        if handled == Reach.NONE:
+            what, names, otherwise = "inputs", next(iter(self.dependence)), ""
+        elif self.linking:
+            what, names, otherwise = "factors", self.linking[0].names, " Or put those inputs in one group."
+        else:
+            return
+        raise ValueError(
+            f"{method} needs independent {what}, but {listing(map(repr, names))} depend on each other. "
+            f"Use sobol or shapley, which handle that.{otherwise}"
+        )
 
     @property
     def inputs(self) -> dict[str, Marginal]:
@@ -73,7 +98,8 @@ class Structure:
         """Return the problem for a study file."""
         rows = [[name, *item.describe()] for name, item in self.inputs.items()]
         groups = {name: list(members) for name, members in self.groups.items()}
-        return {"inputs": rows, "groups": groups} | ({"outputs": self.outputs} if self.outputs else {})
+        outputs = {"outputs": self.outputs} if self.outputs else {}
+        return {"inputs": rows, "groups": groups, **outputs, **self.dependence.describe()}
 
     def difference(self, other: "Structure") -> str | None:
         """Say how another problem differs, if it does."""
@@ -85,4 +111,6 @@ class Structure:
             if not mine.matches(theirs):
                 what = "other labels" if mine.labels != theirs.labels else "another distribution"
                 return f"input {name!r} has {what}"
-        return None
+        return (
+            None if self.dependence.matches(other.dependence) else "its correlations or joint blocks differ"
+        )
