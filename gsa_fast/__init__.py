@@ -37,6 +37,9 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.screening import ScreeningResult as ScreeningResult
     from gsa_fast._methods.screening import ScreeningStudy as ScreeningStudy
     from gsa_fast._methods.screening import screen as screen
+    from gsa_fast._methods.shapley.result import ShapleyResult as ShapleyResult
+    from gsa_fast._methods.shapley.study import ShapleyStudy as ShapleyStudy
+    from gsa_fast._methods.shapley.study import shapley as shapley
     from gsa_fast._methods.sobol.from_outputs import sobol_from_outputs as sobol_from_outputs
     from gsa_fast._methods.sobol.result import SobolResult as SobolResult
     from gsa_fast._methods.sobol.study import SobolStudy as SobolStudy
@@ -53,6 +56,7 @@ if _TYPE_CHECKING:
     from gsa_fast._methods.surrogate.study import surrogate_indices as surrogate_indices
     from gsa_fast._problem.choice import Choice as Choice
     from gsa_fast._problem.choice import RandomSeed as RandomSeed
+    from gsa_fast._problem.correlation import Correlation as Correlation
     from gsa_fast._problem.problem import Problem as Problem
 
 __version__ = "0.1.0"
@@ -64,6 +68,7 @@ _HOMES = {
     "Choice": "_problem.choice",
     "Command": "_engine.models.command",
     "ConvergenceResult": "_methods.convergence",
+    "Correlation": "_problem.correlation",
     "CusunoroResult": "_methods.given_data",
     "DimensionResult": "_methods.subsets",
     "FailedRunError": "_base.errors",
@@ -78,6 +83,8 @@ _HOMES = {
     "RbdStudy": "_methods.rbd.study",
     "ScreeningResult": "_methods.screening",
     "ScreeningStudy": "_methods.screening",
+    "ShapleyResult": "_methods.shapley.result",
+    "ShapleyStudy": "_methods.shapley.study",
     "Simulator": "_engine.models.simulator.simulator",
     "SobolResult": "_methods.sobol.result",
     "SobolSequence": "_engine.points.sequence",
@@ -98,6 +105,7 @@ _HOMES = {
     "morris_from_outputs": "_methods.morris.from_outputs",
     "rbd_fast": "_methods.rbd.study",
     "screen": "_methods.screening",
+    "shapley": "_methods.shapley.study",
     "sobol": "_methods.sobol.study",
     "sobol_from_outputs": "_methods.sobol.from_outputs",
     "subset_indices": "_methods.subsets",

@@ -7,12 +7,13 @@ from gsa_fast._base.errors import listing, suggestion
 from gsa_fast._cli.arguments import Parser, UsageError, add_switch, given, refuse, whole
 
 OPTIONS = {
-    "sobol": ("estimator", "design", "second_order", "pair_totals", "sampler", "tol", "checkpoint"),
+    "sobol": ("estimator", "design", "second_order", "pair_totals", "sampler", "tol", "noisy", "checkpoint"),
     "rbd-fast": ("harmonics", "second_order", "pair_harmonics", "correct_bias", "checkpoint"),
     "morris": ("design", "levels", "checkpoint"),
     "adaptive": ("budget", "scheme", "checkpoint"),
     "screen": ("threshold", "budget", "checkpoint"),
     "surrogate": ("budget", "tol", "checkpoint"),
+    "shapley": ("checkpoint",),
 }
 STORED = {"rbd": "rbd-fast"}  # where the name in a study file is another
 BUDGETED = ("adaptive", "surrogate")  # for these, -n is the budget
@@ -34,6 +35,7 @@ def add_study_options(parser: Parser) -> None:
     sobol.add_argument("--design", metavar="NAME", help=help)
     add_switch(sobol, "--second-order", "also the pure interaction of each pair (rbd-fast too)")
     add_switch(sobol, "--pair-totals", "also the total index of each pair, from the same runs")
+    add_switch(sobol, "--noisy", "the model has noise of its own: give the indices of its mean output")
     help = "default: sobol, which is scrambled"
     sobol.add_argument("--sampler", choices=("sobol", "unscrambled", "random"), help=help)
     help = "stop early, once every 95 %% interval is this close to its index (surrogate too)"

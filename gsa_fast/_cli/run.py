@@ -32,6 +32,7 @@ _FUNCTIONS = {
     "adaptive": "adaptive_totals",
     "screen": "screen",
     "surrogate": "surrogate_indices",
+    "shapley": "shapley",
 }
 _FORMS = "file.py:function or lib.so:symbol"
 _MOST_PARTS = 10**6

@@ -38,6 +38,7 @@ _CLASSES = {
     "adaptive": "AdaptiveStudy",
     "screen": "ScreeningStudy",
     "surrogate": "SurrogateStudy",
+    "shapley": "ShapleyStudy",
 }
 _EITHER = "Give either -n for new points, or --pending for those that have no output yet."
 

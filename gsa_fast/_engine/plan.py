@@ -10,12 +10,14 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.ranges import stretches
+from gsa_fast._engine.points.dependent import make_transform
 from gsa_fast._engine.points.routes import direct_route
 from gsa_fast._engine.points.slabs import make_base
 from gsa_fast._engine.points.transform import Transform
 from gsa_fast._engine.points.walk import Route, write_points
 from gsa_fast._jit.kernel import Kernel
 from gsa_fast._jit.lanes import LANES, aligned
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, structure
 
 MOST_SUMS = 2**24
@@ -64,8 +66,12 @@ class Plan:
     layout: str = ""  # a digest of the meaning of the runs and the terms, which a stored study must match
     linked: bool = False  # the first run of each block is the last run of the block before
     needs_all: str = field(default="", kw_only=True)  # if failed runs cannot be dropped, the advice for one
+    handles: Reach = field(default=Reach.NONE, kw_only=True)  # a problem with more dependence is refused
     _source: tuple[int, Any] = field(default=(0, None), init=False)
     _last_base: tuple[int, int, Any] = field(default=(0, 0, None), init=False)
+
+    def __post_init__(self) -> None:
+        structure(self.problem).require(self.handles)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.recipe, ()
@@ -77,7 +83,7 @@ class Plan:
 
     @cached_property
     def transform(self) -> Transform:
-        build = partial(Transform, self.problem, self.inputs)
+        build = partial(make_transform, self.problem, self.inputs)
         return structure(self.problem).remembered("transform", self.inputs.tobytes(), build)
 
     def source(self, stop: int) -> Any:
@@ -149,7 +155,9 @@ class Selection(Plan):
     def __init__(self, whole: Plan, ids: Array) -> None:
         k, layout = whole.route.k, digest(whole.layout, ids)
         parts = direct_route(k), np.arange(k), whole.fill, whole.make_source
-        super().__init__(whole.problem, *parts, recipe=partial(Selection, whole, ids), layout=layout)
+        super().__init__(
+            whole.problem, *parts, recipe=partial(Selection, whole, ids), layout=layout, handles=whole.handles
+        )
         self._whole, self._ids = whole, ids
         vars(self)["transform"] = whole.transform
 

@@ -13,6 +13,7 @@ _CLASSES = {
     "screen": ("screening", "ScreeningStudy"),
     "adaptive": ("adaptive", "AdaptiveStudy"),
     "surrogate": ("surrogate.study", "SurrogateStudy"),
+    "shapley": ("shapley.study", "ShapleyStudy"),
     "subsets": ("subsets.indices", "SubsetStudy"),
     "fixing": ("subsets.fixing", "FixingStudy"),
     "dimension": ("subsets.dimension", "DimensionStudy"),

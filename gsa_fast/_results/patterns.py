@@ -20,7 +20,7 @@ from gsa_fast._results.estimates import ALLOWANCE, Estimates
 CAUSES = (
     "Check that the model gives the same output for the same point, whatever it ran before, and that the "
     "outputs are in the order of the points. If it is random, fix its seed, make the seed an input, or "
-    "average several runs."
+    "average several runs. Or let sobol take the noise out, with noisy=True."
 )
 FEWEST_BLOCKS = 32
 _SLACKS = (

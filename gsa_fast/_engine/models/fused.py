@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.points.quantiles import Quantiles
 from gsa_fast._engine.points.walk import Callee, Route, Sheet
 from gsa_fast._engine.sums.nodes import Adder, Leaf, add_to_node, finish_node
 from gsa_fast._jit.kernel import kernel
@@ -16,7 +15,7 @@ class Stages(NamedTuple):
     fill: int
     source: Any
     transform: int
-    quantiles: Quantiles
+    quantiles: Any
     walk: int
     route: Route
     model: Callee

@@ -68,7 +68,7 @@ def _normal_tail(p: float) -> float:
 
 
 @helper
-def _normal(row: Array) -> None:
+def to_normal(row: Array) -> None:
     # The first loop vectorizes. It marks each tail value by scaling it out of the centre's reach, and the
     # second loop finishes those alone.
     for i in range(len(row)):
@@ -97,7 +97,7 @@ def _look_up(u: float, levels: Array, low: int, high: int) -> int:
 
 
 @helper
-def _place(row: Array, location: float, scale: float) -> None:
+def place(row: Array, location: float, scale: float) -> None:
     if location != 0 or scale != 1:
         for i in range(len(row)):
             row[i] = location + scale * row[i]
@@ -107,7 +107,7 @@ def _place(row: Array, location: float, scale: float) -> None:
 def apply_uniform(quantiles: Quantiles, count: int, base: Array) -> int:
     """Transform ``base[row, :count]`` where every row is uniform. This spares compiling the rest."""
     for index in range(len(base)):
-        _place(base[index, :count], quantiles.parameters[index, 0], quantiles.parameters[index, 1])
+        place(base[index, :count], quantiles.parameters[index, 0], quantiles.parameters[index, 1])
     return 0
 
 
@@ -116,7 +116,7 @@ def transform_row(quantiles: Quantiles, index: int, row: Array) -> None:
     """Transform unit values in place, by the distribution of base row `index`."""
     family, own = quantiles.family[index], quantiles.parameters[index, 2:]
     if family in (NORMAL, LOGNORMAL):
-        _normal(row)
+        to_normal(row)
     for i in range(len(row) if family > NORMAL else 0):
         u = row[i]
         if family == LOGNORMAL:
@@ -132,7 +132,7 @@ def transform_row(quantiles: Quantiles, index: int, row: Array) -> None:
         else:
             u = quantiles.values[_look_up(u, quantiles.levels, int(own[0]), int(own[1]))]
         row[i] = u
-    _place(row, quantiles.parameters[index, 0], quantiles.parameters[index, 1])
+    place(row, quantiles.parameters[index, 0], quantiles.parameters[index, 1])
 
 
 @kernel

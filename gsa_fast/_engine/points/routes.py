@@ -63,9 +63,14 @@ class RouteBuilder:
         rows[places] = source * self.width + places
         return self.visit(rows)
 
-    def star(self, base: int, source: int) -> Array:
-        """Add a run for each factor, which comes from `source` while the rest come from `base`."""
-        first = self.mixed(base, source, self.places_of(0))
+    def star(self, base: int, source: int, instead: Array | None = None) -> Array:
+        """Add a run for each factor, which comes from `source` while the rest come from `base`.
+
+        The base rows `instead`, one for each place, stand in for those of `source`.
+        """
+        taken, rows = self.rows_of(source) if instead is None else instead, self.rows_of(base)
+        rows[self.places_of(0)] = taken[self.places_of(0)]
+        first = self.visit(rows)
         if self.n_factors == 1:
             return np.array([first])
         factor = np.repeat(np.arange(self.n_factors), self._sizes)
@@ -73,9 +78,9 @@ class RouteBuilder:
         order = np.argsort(
             np.concatenate([factor[: len(undone)] + 1, factor[self._ends[0] :]]), kind="stable"
         )
-        rows = np.concatenate([undone + base * self.width, done + source * self.width])
+        rows = np.concatenate([undone + base * self.width, taken[done]])
         self._now = self.rows_of(base)
-        self._now[self.places_of(-1)] += (source - base) * self.width
+        self._now[self.places_of(-1)] = taken[self.places_of(-1)]
         rest = self._add(
             self._sizes[:-1] + self._sizes[1:], np.concatenate([undone, done])[order], rows[order]
         )
@@ -85,6 +90,11 @@ class RouteBuilder:
         """Add a run for each factor, which moves to `source` and stays there."""
         self._now = self.rows_of(source)
         return self._add(self._sizes, self._members, self._now[self._members])
+
+    def each_factor(self, factors: Array, places: Array, rows: Array) -> None:
+        """Add a last run for each factor, which takes the steps that are listed with it."""
+        order = np.argsort(factors, kind="stable")
+        self._add(np.bincount(factors, minlength=self.n_factors), places[order], rows[order])
 
     def finish(self) -> tuple[Route, Array]:
         """Return the table, and the model column that each base row feeds."""

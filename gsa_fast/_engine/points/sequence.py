@@ -106,6 +106,16 @@ class SobolSequence:
         return f"SobolSequence({self.d}, scramble={self.scramble}, rng={self.seed})"
 
 
+def progress_notes(n: int, n_pending: int, sampler: str) -> list[str]:
+    """Return what a result from `n` finished blocks says about the runs that it lacks."""
+    if n_pending:
+        return [
+            f"{n_pending:,} runs are pending, and only finished blocks count. If the pending runs are "
+            "unlike the others, such as the slow ones, these indices are biased until they are in."
+        ]
+    return [uneven] if (uneven := uneven_size(n, sampler)) else []
+
+
 def uneven_size(n: int, sampler: str) -> str | None:
     """Return the warning for a number of Sobol' points that is not a power of two."""
     if sampler == "random" or n.bit_count() == 1 or (sampler == "unscrambled" and (n + 1).bit_count() == 1):

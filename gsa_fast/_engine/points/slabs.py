@@ -3,7 +3,6 @@
 from typing import Any
 
 from gsa_fast._base.checks import Array
-from gsa_fast._engine.points.quantiles import Quantiles
 from gsa_fast._jit.kernel import kernel
 from gsa_fast._jit.native import call
 
@@ -15,7 +14,7 @@ def make_base(
     fill: int,
     source: Any,
     transform: int,
-    quantiles: Quantiles,
+    quantiles: Any,
     start: int,
     count: int,
     size: int,

@@ -1,6 +1,7 @@
 """From unit values to the inputs' distributions: in a kernel where we can, else through their own ppf."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from gsa_fast._problem.problem import Problem, structure
 
 _EXTREMES = np.array([2.0**-52, 1 - 2.0**-52])  # no unit value lies outside these
 _MOST_TABLE_VALUES = 2**14
-_AS_IS = (q.UNIFORM, 0.0, 1.0)
+_UNCHANGED = (q.UNIFORM, 0.0, 1.0)
+AS_IS = Marginal("uniform", (0.0, 1.0))
 
 
 def _normal_tail(z: float) -> float:
@@ -60,7 +62,9 @@ def _table(marginal: Marginal) -> tuple[Array, Array] | None:
 
 
 class Transform:
-    """The distribution of each base row of a plan.
+    """The distribution of each base row of a plan, each by itself. `make_transform` allows for dependence.
+
+    `marginals` stand in for the problem's own. One more at their end serves the rows whose input is -1.
 
     Attributes
     ----------
@@ -68,24 +72,24 @@ class Transform:
         The rows that the kernel leaves as they are.
     """
 
-    def __init__(self, problem: Problem, inputs: Array) -> None:
+    tables: Any
+
+    def __init__(self, problem: Problem, inputs: Array, marginals: Sequence[Marginal] = ()) -> None:
+        marginals = marginals or structure(problem).marginals
         self._levels: list[Array] = [np.empty(0)]
         self._values: list[Array] = [np.empty(0)]
         # Inputs that share a distribution are worked out once.
         kinds: dict[Any, int] = {}
         kind = np.array(
-            [
-                kinds.setdefault((m.family, m.parameters, m.identity), len(kinds))
-                for m in structure(problem).marginals
-            ]
+            [kinds.setdefault((m.family, m.parameters, m.identity), len(kinds)) for m in marginals]
         )
         table = np.zeros((len(kinds), 8))
         self.in_python: list[tuple[str, Marginal, Array]] = []
         examples = np.unique(kind, return_index=True)[1] if len(kinds) > 1 else [0]
         for row, column in zip(table, examples, strict=True):
-            marginal = structure(problem).marginals[column]
+            marginal = marginals[column]
             form = self._form(marginal)
-            row[: len(form or _AS_IS)] = form or _AS_IS
+            row[: len(form or _UNCHANGED)] = form or _UNCHANGED
             if form is None:
                 rows = np.flatnonzero(kind[inputs] == kind[column])
                 self.in_python.append((problem.names[column], marginal, rows))

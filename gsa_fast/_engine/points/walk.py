@@ -19,6 +19,9 @@ class Route(NamedTuple):
 
     Step s copies base row ``rows[s]`` into model column ``columns[s]``. Run r takes the steps from
     ``starts[r]`` to ``starts[r + 1]``; those of the first run set every column that is not fixed.
+
+    With an `order`, each block has its runs in an order of its own. Its run r, from 1 on, then takes the
+    steps of the run whose number is in base row ``order + r - 1``.
     """
 
     starts: Array
@@ -27,6 +30,7 @@ class Route(NamedTuple):
     fixed_columns: Array
     fixed_values: Array
     k: int
+    order: int = 0
 
 
 class Callee(NamedTuple):
@@ -73,8 +77,26 @@ def start_point(route: Route, x: Array) -> None:
 
 
 @helper
+def _listed(route: Route, run: int, base: Array, lane: int) -> np.uint64:
+    """Return the run whose steps a block takes at this point of its own order."""
+    return np.uint64(np.int64(base[np.uint64(route.order + run - 1), np.uint64(lane)]) if run else 0)
+
+
+@helper
+def _step_in_order(route: Route, first: int, stop: int, base: Array, lane: int, m: int, x: Array) -> None:
+    """Take one block's steps in its own order. Its columns lie `m` apart."""
+    for run in range(first, stop):
+        listed = _listed(route, run, base, lane)
+        for step in range(route.starts[listed], route.starts[listed + np.uint64(1)]):
+            x[np.uint64(route.columns[step] * m)] = base[route.rows[step], np.uint64(lane)]
+
+
+@helper
 def step_point(route: Route, first: int, stop: int, base: Array, lane: int, x: Array) -> None:
     """Take the steps of runs `first` to `stop` for one block."""
+    if route.order:
+        _step_in_order(route, first, stop, base, lane, 1, x)
+        return
     step, end = np.uint64(route.starts[np.uint64(first)]), np.uint64(route.starts[np.uint64(stop)])
     while step < end:
         x[route.columns[step]] = base[route.rows[step], np.uint64(lane)]
@@ -90,6 +112,10 @@ def _start_tile(route: Route, m: int, x: Array) -> None:
 @helper
 def _step_tile(route: Route, first: int, stop: int, base: Array, lane: int, m: int, x: Array) -> None:
     """Take the steps of runs `first` to `stop` for `m` blocks, in a column-major tile."""
+    if route.order:
+        for i in range(m):
+            _step_in_order(route, first, stop, base, lane + i, m, x[i:])
+        return
     for step in range(route.starts[first], route.starts[stop]):
         at, row = np.uint64(route.columns[step] * m), route.rows[step]
         for i in range(m):
@@ -114,6 +140,29 @@ def _walk_floats(
             y[run] = np.nan
 
 
+@helper
+def _walk_floats_in_order(
+    route: Route, address: int, sheet: Sheet, lane: int, first: int, stop: int, x: Array
+) -> None:
+    """Do the same in the block's own order.
+
+    A run's steps are looked up a call ahead. Otherwise the model's first loads wait for that chain.
+    """
+    values, y, one = sheet.base[:, lane], sheet.y[:, lane, 0], np.uint64(1)
+    listed = _listed(route, first, sheet.base, lane)
+    step, end = np.uint64(route.starts[listed]), np.uint64(route.starts[listed + one])
+    column, value = route.columns[step], values[route.rows[step]]
+    for run in range(first, stop):
+        x[column] = value
+        while (step := step + one) < end:
+            x[route.columns[step]] = values[route.rows[step]]
+        listed = _listed(route, min(run + 1, stop - 1), sheet.base, lane)
+        step, end = np.uint64(route.starts[listed]), np.uint64(route.starts[listed + one])
+        column, value = route.columns[step], values[route.rows[step]]
+        ok, output = attempt_float(address, (x,))
+        y[np.uint64(run)] = output if ok else np.nan
+
+
 @kernel
 def walk_points(
     route: Route, model: Callee, sheet: Sheet, span: tuple[int, int, int, int], scratch: Array
@@ -126,7 +175,10 @@ def walk_points(
     for lane in range(span[0], span[1]):
         step_point(route, 0, span[2], sheet.base, lane, x)
         if model.convention == RETURNS_FLOAT and model.in_place:
-            _walk_floats(route, model.address, sheet, lane, span[2], span[3], x)
+            if route.order:
+                _walk_floats_in_order(route, model.address, sheet, lane, span[2], span[3], x)
+            else:
+                _walk_floats(route, model.address, sheet, lane, span[2], span[3], x)
             continue
         for run in range(span[2], span[3]):
             step_point(route, run, run + 1, sheet.base, lane, x)

@@ -11,6 +11,7 @@ from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.generator import TABLE_DIMENSIONS, Generator, generator
 from gsa_fast._methods.convergence.shifted import Shifted, fill_shifted
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, structure
 
 # The sampler behind each way.
@@ -50,6 +51,7 @@ def _other_columns(plan: Plan, seed: int, stop: int) -> Generator:
 
 def replica_plan(problem: Problem, options: Options, replication: str, seed: int, skipped: int) -> SobolPlan:
     """Return the plan of one replica. `skipped` counts the rows of earlier replicas, for "rows"."""
+    structure(problem).require(Reach.WITHIN_FACTORS, "convergence")
     plan = make_plan(problem, options, seed)
     changes: dict[str, Any] = {"recipe": partial(replica_plan, problem, options, replication, seed, skipped)}
     if replication == "shift":

@@ -11,6 +11,7 @@ from gsa_fast._engine.plan import Plan, digest
 from gsa_fast._engine.points.routes import RouteBuilder
 from gsa_fast._engine.points.supercube import MOST_LEADING, fill_supercube, supercube
 from gsa_fast._engine.running.parcel import Parcel
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem
 
 
@@ -34,16 +35,25 @@ class Sets(NamedTuple):
         return cls(factors, np.array([len(factors)]))
 
 
-def _whole_plan(problem: Problem, seed: int, dimensions: Array, since: int) -> Plan:
+def _whole_plan(problem: Problem, seed: int, handles: Reach, dimensions: Array, since: int) -> Plan:
     """Return the plan of A and B themselves. Rounds ask for outputs, so it has no sums."""
     builder = RouteBuilder(problem)
     builder.whole(0)
     builder.whole(1)
     route, inputs = builder.finish()
     cube = supercube(dimensions, since, key_from(seed))
-    recipe = partial(_whole_plan, problem, seed, dimensions, since)
+    recipe = partial(_whole_plan, problem, seed, handles, dimensions, since)
     layout = digest(str(since), dimensions)
-    return Plan(problem, route, inputs, fill_supercube, lambda stop: cube, recipe=recipe, layout=layout)
+    return Plan(
+        problem,
+        route,
+        inputs,
+        fill_supercube,
+        lambda stop: cube,
+        recipe=recipe,
+        layout=layout,
+        handles=handles,
+    )
 
 
 def _round_plan(shared: Parcel, starts: Array, rows: Array) -> Plan:
@@ -58,9 +68,14 @@ def _round_plan(shared: Parcel, starts: Array, rows: Array) -> Plan:
 class Planner:
     """Makes the plans of one problem and seed. A worker unpacks the problem once, for all of them."""
 
-    def __init__(self, problem: Problem, seed: int, most_joint: int) -> None:
-        """Up to `most_joint` inputs all lead, and so get the points that `sobol` gives them."""
-        self._builder, self._whole = RouteBuilder(problem), partial(_whole_plan, problem, seed)
+    def __init__(
+        self, problem: Problem, seed: int, most_joint: int, handles: Reach = Reach.WITHIN_FACTORS
+    ) -> None:
+        """Up to `most_joint` inputs all lead, and so get the points that `sobol` gives them.
+
+        Runs mix whole factors of A and B, which keeps the dependence within each factor.
+        """
+        self._builder, self._whole = RouteBuilder(problem), partial(_whole_plan, problem, seed, handles)
         width = self._builder.width
         dimensions = np.arange(2 * width) if width <= most_joint else np.full(2 * width, -1)
         self._first = dimensions.reshape(2, width)

@@ -19,6 +19,7 @@ from gsa_fast._jit.lanes import LANES
 from gsa_fast._methods.rbd.designs import Design, arrange
 from gsa_fast._methods.rbd.kernels import Curves, Spectra, fill_curves, sum_spectra
 from gsa_fast._methods.rbd.permutations import MOST_VALUES, make_permutations
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, structure
 
 MOST_HARMONICS = 1000  # the rounding error of the recurrence grows with the square
@@ -113,6 +114,7 @@ class RbdPlan(Plan):
 
 
 def _refuse_groups(problem: Problem) -> None:
+    structure(problem).require(Reach.NONE, "RBD")
     if grouped := [
         repr(problem.factors[i]) for i, columns in structure(problem).live.items() if len(columns) > 1
     ]:

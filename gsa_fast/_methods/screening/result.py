@@ -9,12 +9,12 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
-from gsa_fast._engine.points.transform import Transform
+from gsa_fast._engine.points.dependent import make_transform
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
 from gsa_fast._methods.screening.search import Search
-from gsa_fast._problem.problem import Problem, structure
+from gsa_fast._problem.problem import Problem, rebuilt, structure
 from gsa_fast._results.result import frozen
 
 _LARGE_REST = 0.05
@@ -104,7 +104,8 @@ class ScreeningResult(TotalsResult):
         ----------
         fix : bool
             By default the inactive factors become one group, named "rest". That costs one more run in a
-            block and changes no index. With ``fix=True`` they are fixed at their medians.
+            block and changes no index. With ``fix=True`` they are fixed at their medians; a table of rows
+            at its middle row, and a Dirichlet block where each input takes its median share of what is left.
         """
         problem, active = self._problem, set(self.active)
         pairs = zip(problem.factors, structure(problem).columns, strict=True)
@@ -115,11 +116,16 @@ class ScreeningResult(TotalsResult):
             label = "rest"
             while label in active or label in problem.names:
                 label += "_"
-            inputs = structure(problem).inputs
-            return Problem(inputs, groups | ({label: tuple(names)} if names else {}))
-        medians = np.full((len(problem.names), 1), 0.5)
-        Transform(problem, np.arange(len(medians))).apply(medians, 1)
-        return problem.fix(dict(zip(names, medians[columns, 0].tolist(), strict=True)))
+            own, groups = structure(problem), groups | ({label: tuple(names)} if names else {})
+            return rebuilt(own.inputs, groups, own.dependence, own.outputs)
+        varying = np.flatnonzero(structure(problem).varies)
+        medians = np.full((len(varying), 1), 0.5)
+        make_transform(problem, varying).apply(medians, 1)
+        middle = {
+            problem.names[column]: value
+            for column, value in zip(varying, medians[:, 0].tolist(), strict=True)
+        }
+        return problem.fix({name: middle[name] for name in names if name in middle})
 
     def _title(self) -> str:
         unsettled = f" ({len(self.unsettled):,} of them unsettled)" if self.unsettled else ""

@@ -154,8 +154,11 @@ class TiedEstimates(Estimates):
         total = np.array(values["total_order"], order="C")
         inputs, room = np.empty((3, _MOST_INPUTS), np.intp), np.empty((2, _MOST_INPUTS + 1))
         k, count = _choose(total, *builder.all_places(), room, inputs)
-        directions = plan.source(1 << self._bits).directions
-        if plan.options.design._successive or not k or len(directions) < len(plan.inputs):
+        source, n_rows = plan.source(1 << self._bits), len(plan.inputs)
+        if plan.mixer:
+            source, n_rows, _ = source
+        directions = source.directions
+        if plan.options.design._successive or not k or len(directions) < n_rows:
             return {}
         first = values.get("first_order")
         if first is None:

@@ -168,6 +168,8 @@ ESTIMATORS = {
     # The default's sums and totals, to which the package `spectral` adds its own first order.
     "spectral": Estimator(partial(_over_arms, _saltelli), _STARS),
 }
+# These read first orders and totals from the one star separately, so that each can be given its own runs.
+FOR_CORRELATED = "saltelli", "jansen", "sobol1993", "sobol2007", "janon", "martinez"
 
 
 def _accepts(estimator: Estimator, design: object) -> bool:

@@ -13,6 +13,7 @@ from gsa_fast._methods.sobol.designs import Radial, Symmetric, pair_up
 from gsa_fast._methods.sobol.layout_checks import TO_GIVEN_DATA, layout_doubts
 from gsa_fast._methods.sobol.plan import Options, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, checked_problem, structure
 
 
@@ -66,7 +67,7 @@ def sobol_from_outputs(
         Block by block: A, then AB for each factor, with `second_order` BA for each factor, then B. It is
         read where it is, and the result refers to it for bootstrap intervals.
     problem : Problem
-        Only its factors matter. Fixed ones have no rows.
+        Only its factors matter. Fixed ones have no rows. For dependent inputs, use a `SobolStudy`.
     second_order : bool
         How the sample was made. SALib's default is ``calc_second_order=True``. Outputs that contradict the
         layout get a warning.
@@ -78,7 +79,8 @@ def sobol_from_outputs(
     SobolResult
     """
     options = _options(estimator, checks.flag("second_order", second_order), pair_totals)
-    plan = make_plan(checked_problem(problem), options, seed=0)
+    structure(checked_problem(problem)).require(Reach.NONE, "An analysis of SALib's sample")
+    plan = make_plan(problem, options, seed=0)
     ledger = SumLedger(plan, drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop")
     threads, y, k = (
         team_size(checks.workers(workers)),

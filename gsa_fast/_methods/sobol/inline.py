@@ -34,6 +34,7 @@ class State(NamedTuple):
     fixed_columns: Array
     fixed_values: Array
     k: int
+    order: int
     n_base: int
     n_runs: int
     n_blocks: int
@@ -91,7 +92,7 @@ def step(state: State, run: int, base: Array, x: Array) -> None:
     if len(base) != state.n_base or len(x) != state.k or not 0 <= run < state.n_runs:
         state.faults[MISUSED] = 0
         raise ValueError("step() needs a run below state.n_runs, `base` of state.n_base and `x` of state.k.")
-    route = Route(*state[8:14])
+    route = Route(*state[8:15])
     if run == 0:
         start_point(route, x)
     step_point(route, run, run + 1, base[:, None], 0, x)

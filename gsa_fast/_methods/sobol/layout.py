@@ -19,6 +19,8 @@ class Layout:
     arms: list[tuple[int, int]] = field(default_factory=list)  # the design's own stars, as opposed to extras
     steps: list[tuple[Array, Array]] = field(default_factory=list)  # runs that differ in one factor alone
     independent: list[int] = field(default_factory=list)  # the runs that give the mean and the variance
+    first_star: Array | None = None  # with correlated factors, what takes the star's place for first orders
+    repeat: int | None = None  # A once more, which shows the model's own noise
 
     def add_whole(self, matrix: int) -> None:
         self.whole[matrix] = self.builder.whole(matrix)

@@ -11,6 +11,7 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._engine.summing import block_sums
+from gsa_fast._methods.sobol import kucherenko
 from gsa_fast._methods.sobol.errors import TiedEstimates
 from gsa_fast._methods.sobol.layout_checks import OTHER_LAYOUT
 from gsa_fast._methods.sobol.plan import SobolPlan
@@ -38,18 +39,26 @@ class HistoryEntry:
 def _weighted(formula: Formula, defined: Array, sums: Array) -> dict[str, Array]:
     """Apply a formula, and average its indices over the outputs with their variances as weights."""
     values = {name: value[..., defined, :] for name, value in formula(sums).items()}
-    weights = values["variance"]
+    variance = values["variance"].sum(axis=-2, keepdims=True)
+    # With noise, the indices are shares of the mean output's variance.
+    weights = (
+        values["variance"] * np.nan_to_num(1 - values["noise"]) if "noise" in values else values["variance"]
+    )
     total = weights.sum(axis=-2, keepdims=True)
     # In a resample, an output can be constant although it is not in the whole sample.
-    shares = {name: np.where(weights > 0, value * weights, 0) for name, value in values.items()}
+    shares = {name: np.where(values["variance"] > 0, value * weights, 0) for name, value in values.items()}
     means = {name: share.sum(axis=-2, keepdims=True) / total for name, share in shares.items()}
-    return means | {"mean": np.zeros_like(total), "variance": total}
+    noise = {"noise": 1 - total / variance} if "noise" in values else {}
+    return means | {"mean": np.zeros_like(total), "variance": variance, **noise}
 
 
 class SobolResult(VarianceResult):
     """Sobol' indices with their intervals. Print it for a table.
 
     Indices have shape ``(*output_shape, factors)``. They are not clipped, so one near zero can be negative.
+
+    For a factor that is correlated with others, the first order includes what it explains through them, and
+    the total is what they cannot explain.
 
     Attributes
     ----------
@@ -66,6 +75,9 @@ class SobolResult(VarianceResult):
         The total index of each pair taken as a group, in the same shape.
     mean, variance : float or ndarray
         Of the output.
+    noise : float, ndarray or None
+        With ``noisy=True``, the share of `variance` that is the model's own noise. The indices are then
+        shares of the rest.
     n, n_runs, n_dropped : int
         The blocks that were run, their model runs, and how many of the blocks were left out.
     seed : int or None
@@ -88,6 +100,7 @@ class SobolResult(VarianceResult):
     seed: int | None
     converged: bool | None
     first_order: Any
+    noise: Any
     total_order: Array
     _state: Snapshot
     _plan: SobolPlan
@@ -122,6 +135,9 @@ class SobolResult(VarianceResult):
         )
         vars(self).update(n=state.done.size, n_runs=plan.cost(state.done.size), n_dropped=state.n_dropped)
         vars(self).update({name: self._index(name) for name in _INDICES})
+        noise = estimates.values.get("noise")
+        vars(self).update(noise=None if noise is None else frozen(self._arranged("noise", noise))[()])
+        vars(self).update(_MEANINGS=kucherenko.MEANINGS if plan.mixer else {})
 
     @cached_property
     def second_order(self) -> Any:
@@ -133,6 +149,8 @@ class SobolResult(VarianceResult):
 
     def _arranged(self, name: str, values: Array, totals: Array | None = None) -> Array:
         """Give fixed factors their exact zeros, and pairs their matrix. `totals` goes with "pair_total"."""
+        if name == "noise":
+            return super()._arranged(name, values)[..., 0]
         size, live = len(self.names), np.fromiter(structure(self._plan.problem).live, np.intp)
         full = by_factor(values, live, size, pairs=name in _PAIRS)
         if name == "pair_total":  # a fixed factor adds nothing to its partner's total
@@ -153,7 +171,7 @@ class SobolResult(VarianceResult):
 
         Parameters
         ----------
-        index : {"first_order", "total_order", "second_order", "pair_total"}
+        index : {"first_order", "total_order", "second_order", "pair_total", "noise"}
         level : float
         method : {"batches", "bootstrap"}
             "batches" is Student's interval from the spread between up to 16 batches of blocks, widened
@@ -173,6 +191,11 @@ class SobolResult(VarianceResult):
         with_fixed = index == "pair_total" and len(structure(self._plan.problem).live) < len(self.names)
         totals = bounds("total_order") if with_fixed else (None, None)
         return self._arranged(index, low, totals[0]), self._arranged(index, high, totals[1])
+
+    def _checked_index(self, index: str, level: float) -> float:
+        return super()._checked_index(
+            "total_order" if index == "noise" and self.noise is not None else index, level
+        )
 
     def _bootstrap(self, name: str, level: float, count: int) -> tuple[Array, Array]:
         if self._state.kept is None:
@@ -234,6 +257,17 @@ class SobolResult(VarianceResult):
         return self._estimates.extended(with_checks)
 
     def _doubts(self) -> Iterator[str]:
+        if self.noise is not None:
+            drowned = (self._bounds("noise", 0.999)[1][:, 0] >= 1) & ~self._undefined
+            if drowned.any():
+                yield (
+                    f"{self._outputs_named(drowned)} cannot be told from pure noise, so its indices "
+                    "and their intervals mean nothing. Raise n, or average several runs in the model."
+                )
+        if (
+            self.noise is not None or self._plan.mixer
+        ):  # the checks are for exact functions of independent factors
+            return
         # Dropped blocks change the inputs' distribution, and have a warning of their own.
         explained = (
             self.n_dropped or self._pooled or any(OTHER_LAYOUT in doubt for doubt in self._layout_doubts)
@@ -247,6 +281,12 @@ class SobolResult(VarianceResult):
         return f" for {self._factors_named(self._arranged('total_order', where.astype(float)) > 0)}"
 
     def _remarks(self) -> Iterator[str]:
+        if self._plan.mixer:
+            yield kucherenko.NOTE
+        if self.noise is not None and np.all(np.nan_to_num(self.noise) == 0):
+            yield "Each repeated run gave the same output, so noisy=True found nothing to take out."
+        elif self.noise is not None:
+            yield "The indices are those of the mean output: shares of the variance that is not noise."
         yield from self._extra_notes
         yield from super()._remarks()
 
@@ -254,16 +294,25 @@ class SobolResult(VarianceResult):
         method = super()._interval_method()
         return method and f"{method}, widened for skew and ties"
 
+    def _noise_words(self, output: tuple[int, ...]) -> str:
+        if self.noise is None or np.isnan(self.noise[output]):
+            return ""
+        low, high = (end[output] for end in self.confidence_interval("noise"))
+        return f", noise {self.noise[output]:.3g} of it [{low:.3g}, {high:.3g}]"
+
+    def _caption(self, output: tuple[int, ...]) -> str:
+        return (caption := super()._caption(output)) and caption + self._noise_words(output)
+
     def _title(self) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"
         spread = (
             ""
             if self._shape or np.isnan(self.mean)
-            else f"; mean {self.mean:.6g}, variance {self.variance:.6g}"
+            else f"; mean {self.mean:.6g}, variance {self.variance:.6g}{self._noise_words(())}"
         )
+        what = "Kucherenko's indices for correlated factors," if self._plan.mixer else "Sobol' indices"
         return (
-            f"Sobol' indices from {self.n_runs:,} runs (n = {self.n:,}, "
-            f"{self._plan.options.estimator}{seed}){spread}"
+            f"{what} from {self.n_runs:,} runs (n = {self.n:,}, {self._plan.options.estimator}{seed}){spread}"
         )
 
     def _measures(self) -> dict[str, Array]:
@@ -275,7 +324,11 @@ class SobolResult(VarianceResult):
     def _facts(self) -> dict[str, Any]:
         absent = dict.fromkeys(name for name in (*_INDICES, *_PAIRS) if name not in self._estimates.values)
         names = "mean", "variance", "n", "n_runs", "n_dropped", "seed", "estimator", "converged"
-        return absent | {name: getattr(self, name) for name in names}
+        facts = absent | {name: getattr(self, name) for name in names}
+        if self.noise is not None:
+            low, high = self.confidence_interval("noise")
+            facts |= {"noise": self.noise, "noise_low": low[()], "noise_high": high[()]}
+        return facts | ({"correlated": True} if self._plan.mixer else {})
 
     def to_salib(self) -> dict[str, Any]:
         """Return SALib's keys: S1, ST and S2, each with a ``_conf``, half the 95 % interval's width."""

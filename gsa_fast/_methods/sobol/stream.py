@@ -17,7 +17,8 @@ from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
 from gsa_fast._methods.sobol import inline
 from gsa_fast._methods.sobol.plan import Options, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
-from gsa_fast._problem.problem import Problem, checked_problem
+from gsa_fast._problem.dependence import Reach
+from gsa_fast._problem.problem import Problem, checked_problem, structure
 
 
 def sequence(d: int, *, scramble: bool = True, rng: Seed = None) -> Any:
@@ -60,7 +61,8 @@ class Stream:
             raise ValueError(f"n is {n:,}, but a study has at most {MOST_POINTS:,} blocks.")
         self.seed, self._shape = checks.seed_from(rng), checks.shape("outputs", outputs)
         options = Options.checked(estimator, None, second_order, pair_totals, sampler)
-        self._plan = plan = make_plan(checked_problem(problem), options, self.seed)
+        structure(checked_problem(problem)).require(Reach.NONE, "A Stream")
+        self._plan = plan = make_plan(problem, options, self.seed)
         if not isinstance(plan.formula, Products):
             raise ValueError(f"The estimator {estimator!r} is not offered in a Stream. Use a SobolStudy.")
         if plan.transform.in_python:

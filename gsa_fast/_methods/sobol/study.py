@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
-from gsa_fast._engine.points.sequence import uneven_size
+from gsa_fast._engine.points.sequence import progress_notes
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.sobol import designs
@@ -42,12 +42,13 @@ class SobolStudy(DesignStudy):
         design: Design | None = None,
         second_order: bool = False,
         pair_totals: bool = False,
+        noisy: bool = False,
         sampler: str = "sobol",
         on_failure: str = "raise",
         keep_outputs: bool = False,
         rng: Seed = None,
     ) -> None:
-        self._wanted = Options.checked(estimator, design, second_order, pair_totals, sampler)
+        self._wanted = Options.checked(estimator, design, second_order, pair_totals, sampler, noisy)
         handling = {
             "on_failure": on_failure,
             "keep_outputs": checks.flag("keep_outputs", keep_outputs),
@@ -104,14 +105,8 @@ class SobolStudy(DesignStudy):
     def _result(self, tol: float | None = None, wanted: int | None = None) -> SobolResult:
         with self._ledger.lock:
             state, n_pending = self._snapshot(), self.n_pending
-        n, alerts, notes, converged = state.done.size, state.alerts(), [], None
-        if n_pending:
-            notes.append(
-                f"{n_pending:,} runs are pending, and only finished blocks count. If the pending runs are "
-                "unlike the others, such as the slow ones, these indices are biased until they are in."
-            )
-        elif uneven := uneven_size(n, self._wanted.sampler):
-            notes.append(uneven)
+        n, alerts, converged = state.done.size, state.alerts(), None
+        notes = progress_notes(n, n_pending, self._wanted.sampler)
         if wanted is not None and n > wanted:
             notes.append(f"The study already had more than {wanted:,} blocks; all {n:,} are used.")
         if tol is not None:
@@ -135,6 +130,7 @@ def sobol(
     design: Design | None = None,
     second_order: bool = False,
     pair_totals: bool = False,
+    noisy: bool = False,
     sampler: str = "sobol",
     on_failure: str = "raise",
     keep_outputs: bool = False,
@@ -147,6 +143,9 @@ def sobol(
     progress: bool | None = None,
 ) -> SobolResult:
     """Estimate the Sobol' indices of a model, in memory that does not depend on `n`.
+
+    Where inputs of different factors are correlated, the indices are Kucherenko's. Each such factor then
+    costs one more run in a block, and there are no indices of pairs.
 
     Parameters
     ----------
@@ -166,6 +165,9 @@ def sobol(
         Also estimate the pure interaction of each pair. A block then has ``2 * factors + 2`` runs.
     pair_totals : bool
         Also estimate the total index of each pair, from the same runs.
+    noisy : bool
+        The model has noise of its own, whose seed cannot be set. One more run in each block measures its
+        share, ``result.noise``, and the indices are those of the mean output.
     sampler : {"sobol", "unscrambled", "random"}
         Scrambled Sobol' points, plain ones without the origin, or independent random ones.
     on_failure : {"raise", "drop"}
@@ -210,6 +212,7 @@ def sobol(
         design=design,
         second_order=second_order,
         pair_totals=pair_totals,
+        noisy=noisy,
         sampler=sampler,
         on_failure=on_failure,
         keep_outputs=keep_outputs,

@@ -16,6 +16,7 @@ from gsa_fast._methods.surrogate.process import Process
 # An index's name and its factors.
 Part: TypeAlias = tuple[str, tuple[int, ...]]
 FIRST, TOTAL, SECOND = "first_order", "total_order", "second_order"
+SHAPLEY = "shapley"
 WHOLE: Part = "variance", ()
 
 
@@ -65,13 +66,37 @@ class Blend:
         parts = [(SECOND, pair) for pair in combinations(factors, 2)] if pairs else [*singles, WHOLE]
         return {part: at for at, part in enumerate(parts)}
 
+    def _squares(self) -> Array:
+        """Return ``[term, output]``: the variance that each of the chaos's terms adds to the process's."""
+        cross = 2 * self.process.coefficients(self.chaos) @ self.loadings if self.process else 0
+        return self.chaos.coefficients * (self.chaos.coefficients + cross)
+
+    def interaction_shares(self) -> Array:
+        """Return ``[factor, output]``: the part of its interactions that falls to each in an even split."""
+        factor_of, squares, variances = (
+            self.chaos.basis.space.factor_of,
+            self._squares(),
+            self.variances(False),
+        )
+        shared, first, total = np.zeros((3, factor_of.max() + 1, squares.shape[1]))
+        for term, square in zip(self.chaos.terms[1:], squares[1:], strict=True):
+            factors = np.unique(factor_of[[j for j, _ in term]])
+            shared[factors] += square / len(factors)
+        if self.process is not None:
+            shared[self.process.factors] += (
+                self.process.shared_products() @ self.loadings * self.loadings
+            ).sum(axis=1)
+        for factor in range(len(shared)):
+            first[factor], total[factor] = (variances.get((name, (factor,)), 0) for name in (FIRST, TOTAL))
+        some = total - first > 1e-12 * total
+        shares = np.divide(shared - first, total - first, out=np.full_like(total, 0.5), where=some)
+        return shares.clip(1 / max(2, len(shared)), 0.5)
+
     def variances(self, pairs: bool) -> dict[Part, Array]:
         """Return the exact variance of each part that is not zero, by output."""
         if pairs in self._variances:
             return self._variances[pairs]
-        chaos, process, loadings = self.chaos, self.process, self.loadings
-        cross = 2 * process.coefficients(chaos) @ loadings if process else 0
-        squares = chaos.coefficients * (chaos.coefficients + cross)
+        process, loadings, squares = self.process, self.loadings, self._squares()
         found = {part: squares[terms].sum(axis=0) for part, terms in self._terms(pairs).items()}
         if process is not None:
             own = (process.products(pairs) @ loadings * loadings).sum(axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._methods.surrogate.laws import Law, stated_law
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, structure
 
 
@@ -30,6 +31,7 @@ def _stated(problem: Problem, columns: Array, j: int) -> Law:
 
 def problem_space(problem: Problem) -> Space:
     """Return the space of a problem. Only the factors that vary are numbered."""
+    structure(problem).require(Reach.NONE, "A surrogate")
     columns, owners = np.flatnonzero(structure(problem).varies), np.empty(len(problem.names), np.intp)
     for factor, members in enumerate(structure(problem).live.values()):
         owners[list(members)] = factor
@@ -39,6 +41,7 @@ def problem_space(problem: Problem) -> Space:
 def check_families(problem: Problem) -> None:
     """Make the law of one input of each family, so that a family without one is refused before any run."""
     own = structure(problem)
+    own.require(Reach.NONE, "A surrogate")
     for j in {own.marginals[j].family: j for j in np.flatnonzero(own.varies).tolist()}.values():
         stated_law(own.names[j], own.marginals[j])
 

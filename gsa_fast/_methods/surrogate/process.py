@@ -173,6 +173,25 @@ class Process:
         """Return ``[part, component, component]``: the means of the products of those parts."""
         return self._alpha.T @ self._applied(self._squared, self._cells, pairs)
 
+    def shared_products(self) -> Array:
+        """Return ``[factor, component, component]``: as `products`, with each term split among its factors.
+
+        A term of d factors counts 1 / d, the integral of t^(d - 1) from 0 to 1. Gauss's rule is exact for it.
+        """
+        count, size = len(self._ends), self._alpha.shape[1]
+        nodes, weights = np.polynomial.legendre.leggauss((count + 1) // 2)
+        out = np.zeros((count, size, size))
+        for rows, alone, _ in self._parts(self._squared, self._cells):
+            shares = np.zeros_like(alone)
+            for t, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
+                factors = 1 + t * alone
+                before, after = np.ones_like(alone), np.ones_like(alone)
+                for f in range(1, count):
+                    before[f], after[-1 - f] = before[f - 1] * factors[f - 1], after[-f] * factors[-f]
+                shares += weight * before * after
+            out += self._alpha[rows].T @ ((shares * alone) @ self._alpha)
+        return out
+
     @cached_property
     def _expected_errors(self) -> Array:
         kernel, sizes = self._kernel, 1 + self._kernel.settings.sizes.sum(axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
-from gsa_fast._methods.surrogate.blend import FIRST, SECOND, TOTAL
+from gsa_fast._methods.surrogate.blend import FIRST, SECOND, SHAPLEY, TOTAL
 from gsa_fast._methods.surrogate.inputs import Inputs
 from gsa_fast._methods.surrogate.points import Points
 from gsa_fast._methods.surrogate.surrogate import Surrogate
@@ -55,6 +55,9 @@ class SurrogateResult(VarianceResult):
     first_order, total_order : ndarray
     second_order : ndarray
         The pure interaction of each pair, of shape ``(*output_shape, factors, factors)`` with a NaN diagonal.
+    shapley : ndarray
+        Each factor's first order plus an equal part of each of its interactions. These add up to 1, but for
+        the surrogate's error. They are worked out on first use, and are not in tables and exports.
     unexplained : float or ndarray of shape output_shape
         The share of the variance that the surrogate misses on runs it was not fitted to. Noise counts here.
     mean, variance : float or ndarray of shape output_shape
@@ -141,12 +144,16 @@ class SurrogateResult(VarianceResult):
     def second_order(self) -> Array:
         return self._matrix(self._surrogate.estimate(SECOND))
 
+    @cached_property
+    def shapley(self) -> Array:
+        return frozen(self._arranged(SHAPLEY, self._surrogate.estimate(SHAPLEY).T))
+
     def confidence_interval(self, index: str = "total_order", level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper ends of the interval for an index, each in the index's shape.
 
         They allow for the surrogate's error as held-out runs show it, and reach further up than down.
         """
-        checks.one_of("index", index, (FIRST, TOTAL, SECOND))
+        checks.one_of("index", index, (FIRST, TOTAL, SECOND, SHAPLEY))
         low, high = self._surrogate.bounds(index, level := checks.between("level", level, 0, 1))
         if index == SECOND:
             return self._matrix(low), self._matrix(high, self._surrogate.ceilings(level))

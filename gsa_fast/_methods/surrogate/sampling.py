@@ -9,6 +9,7 @@ from gsa_fast._engine.points.generator import fill_columns
 from gsa_fast._engine.points.routes import RouteBuilder
 from gsa_fast._engine.points.sequence import source_maker
 from gsa_fast._methods.effects.plans import Planner, Sets
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, checked_problem
 
 MOST_JOINT = 16  # among more Sobol' dimensions, some pairs move in step for the first hundred points
@@ -32,10 +33,9 @@ def sample(problem: Problem, n: int, method: str, rng: Seed) -> Array:
         raise ValueError(f"n is {n:,}, and the limit is {MOST_ROWS:,}.")
     seed = checks.seed_from(rng)
     if method == "auto":
-        return (
-            Planner(problem, seed, MOST_JOINT).star(Sets.together(np.empty(0, np.intp))).points(np.arange(n))
-        )
+        planner = Planner(problem, seed, MOST_JOINT, Reach.BETWEEN_FACTORS)  # A alone has all the dependence
+        return planner.star(Sets.together(np.empty(0, np.intp))).points(np.arange(n))
     (builder := RouteBuilder(problem)).whole(0)
     source = source_maker(builder.width, "sobol" if method == "sobol" else "random", seed)
-    plan = Plan(problem, *builder.finish(), fill_columns, source)
+    plan = Plan(problem, *builder.finish(), fill_columns, source, handles=Reach.BETWEEN_FACTORS)
     return _latin(plan, n, seed) if method == "lhs" else plan.points(np.arange(n))

@@ -11,7 +11,7 @@ from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.surrogate import indices
 from gsa_fast._methods.surrogate.assessment import Assessment, Evidence, Step
 from gsa_fast._methods.surrogate.blas import one_thread
-from gsa_fast._methods.surrogate.blend import FIRST, SECOND, TOTAL, Part
+from gsa_fast._methods.surrogate.blend import FIRST, SECOND, SHAPLEY, TOTAL, Part
 from gsa_fast._methods.surrogate.fitting import fit
 from gsa_fast._methods.surrogate.points import Points
 from gsa_fast._results.estimates import is_undefined
@@ -114,11 +114,26 @@ class Surrogate:
             self._evidence[name] = Evidence(*self.fits.gathered(found, len(Evidence._fields), len(parts)))
         return self._evidence[name]
 
+    @cached_property
+    @one_thread()
+    def _shares(self) -> Array:
+        return self.fits.gathered([own.whole.interaction_shares() for own in self.fits.each], self.n_factors)
+
     def estimate(self, name: str) -> Array:
         """Return an index for each factor, or for each of `pairs`."""
+        if name == SHAPLEY:  # the first order, and the surrogate's own share of the interactions
+            return (1 - self._shares) * self.estimate(FIRST) + self._shares * self.estimate(TOTAL)
         return indices.estimate(self.evidence(name), self.unexplained)
 
     def bounds(self, name: str, level: float) -> tuple[Array, Array]:
+        if name == SHAPLEY:
+            first, total = np.array(self.bounds(FIRST, level)), np.array(self.bounds(TOTAL, level))
+            low, high = (1 - self._shares) * first + self._shares * total
+            # The interactions that the surrogate misses may be of any order, so 0 to 1/2 of them is due.
+            missed = np.minimum(self.unexplained, np.maximum(total[1] - first[0], 0))
+            return np.maximum(low - self._shares * missed, np.minimum(low, first[0])), high + (
+                0.5 - self._shares
+            ) * missed
         return indices.bounds(self.evidence(name), self.unexplained, self._its_error, level)
 
     def ceilings(self, level: float) -> Array:

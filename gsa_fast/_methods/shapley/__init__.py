@@ -1,0 +1,1 @@
+"""Shapley effects, by one walk from A to B in each block (Goda, 2021)."""
