@@ -18,7 +18,7 @@ from gsa_fast._engine.points.dependent import LinkedSet, Mixer, linked_sets
 from gsa_fast._methods.sobol.layout import Layout
 from gsa_fast._problem.problem import Problem
 
-MEANINGS = {"first_order": "first order, with its partners", "total_order": "total order, its own alone"}
+MEANINGS = {"first_order": "first order, with its partners", "total_order": "total, beyond its partners"}
 NOTE = (
     "Some factors are correlated. first_order includes what a factor explains through its partners, even if "
     "the model ignores it. total_order is what no other factor can explain, and may be the smaller. Partners "
