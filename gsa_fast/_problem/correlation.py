@@ -101,6 +101,7 @@ class Correlation:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from gsa_fast import Problem
     >>> correlation = Correlation({("a", "b"): 0.6}, kind="spearman")
     >>> x = Problem({"a": (0, 1), "b": (2, 5)}, correlation=correlation).sample(4096, rng=0)
