@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gsa_fast._base.errors import suggestion
+from gsa_fast._base.shapes import Place, names_of, output_words, remaining
 from gsa_fast._methods.given_data import CusunoroResult, GivenDataResult
+from gsa_fast._results.selection import Selection
+from gsa_fast._results.tables import MOST_NAMED_OUTPUTS
 from gsa_fast.plots import _marks, _style
+from gsa_fast.plots._panels import by_output, has_panels, whole_and_place
 
-_MOST_NAMED_OUTPUTS = 12
 _NOISE = {"color": _style.GREY, "alpha": 0.25, "linewidth": 0}
 
 
@@ -24,14 +26,15 @@ def given_data(
 ) -> Any:
     """Draw measures from given data with their noise floors.
 
-    One output gets bars, with intervals if the result has them. A series of outputs gets a line for each
-    input, unless `output` chooses one. Signed measures keep their sign, and are ranked by their size.
+    One output gets bars, with intervals if the result has them, and up to 12 named outputs get a panel of
+    bars each. Other series of outputs get a line for each input, as do named ones with `times` or on one
+    given axes. Signed measures keep their sign, and are ranked by their size.
 
     Parameters
     ----------
     result : GivenDataResult
-        From `gsa_fast.given_data`.
-    ax : matplotlib.axes.Axes, optional
+        From `gsa_fast.given_data`, or a selection of its outputs.
+    ax : matplotlib.axes.Axes or a list of them, optional
         Where to draw; by default a new figure.
     measures : str or sequence of str, optional
         By default all of them for bars. Lines show one, by default the first.
@@ -45,24 +48,30 @@ def given_data(
     Returns
     -------
     matplotlib.axes.Axes
+        Of several panels, the first.
     """
-    _check(result, GivenDataResult, "given_data")
-    shape = result._output_shape
-    series = output is None and len(shape) == 1 and (shape[0] > 1 or times is not None)
+    whole: Any
+    whole, place = whole_and_place(_checked(result, GivenDataResult, "given_data"), output)
+    shape, panels = (
+        remaining(whole._output_shape, place),
+        has_panels(whole, place) and (ax is None or np.ndim(ax)),
+    )
+    series = len(shape) == 1 and (times is not None or (shape[0] > 1 and not panels))
     if measures is None:
-        measures = result.measures[:1] if series else result.measures
+        measures = whole.measures[:1] if series else whole.measures
     chosen = [measures] if isinstance(measures, str) else list(measures)
     if not chosen:
         raise ValueError("measures is empty.")
     if series:
         if len(chosen) > 1:
             raise ValueError("A series is drawn for one measure at a time. Choose one, or choose an output.")
-        return _series(result, ax, chosen[0], times, top)
+        return _series(whole, place, ax, chosen[0], times, top)
     if times is not None:
         raise ValueError("times is for a series of outputs; it cannot be used to draw a single output.")
-    return _one_output(result, ax, chosen, _output(result, output), top)
+    return _bars(result, ax, output=output, measures=chosen, top=top)
 
 
+@by_output
 def cusunoro(
     result: CusunoroResult,
     ax: Any = None,
@@ -75,20 +84,20 @@ def cusunoro(
     Parameters
     ----------
     result : CusunoroResult
-        From `gsa_fast.cusunoro`.
-    ax : matplotlib.axes.Axes, optional
+        From `gsa_fast.cusunoro`, or a selection of its outputs.
+    ax : matplotlib.axes.Axes or a list of them, optional
         Where to draw; by default a new figure.
     output : int, str or tuple of int, optional
-        The position or name of the output to draw, if there are several.
+        The position or name of the output to draw. By default each named one gets a panel.
     top : int or None
         The most curves to draw, those with the highest peaks. None draws all.
 
     Returns
     -------
     matplotlib.axes.Axes
+        Of several panels, the first.
     """
-    _check(result, CusunoroResult, "cusunoro")
-    at = _output(result, output)
+    at = _style.one_output(_checked(result, CusunoroResult, "cusunoro")._output_shape, output)
     shown = _style.leading(result.peak[at], top)
     ax, _ = _marks.lines(
         ax,
@@ -99,39 +108,30 @@ def cusunoro(
         noise=lambda ax: ax.axhspan(-result.noise_floor, result.noise_floor, **_NOISE),
     )
     ax.set(xlim=(0, 1), xlabel="quantile of the input", ylabel="cumulative standardised output")
-    _title(ax, result, "CUSUNORO", at, len(shown))
+    _title(ax, result, "CUSUNORO", _style.output_label(at), len(shown))
     return ax
 
 
-def _check(result: Any, kind: type, function: str) -> None:
-    if not isinstance(result, kind):
-        raise TypeError(f"This plot needs the result of gsa_fast.{function}, not a {type(result).__name__}.")
+def _checked(result: Any, kind: type, function: str) -> Any:
+    if not isinstance(whole := result._whole if isinstance(result, Selection) else result, kind):
+        raise TypeError(f"This plot needs the result of gsa_fast.{function}, not a {type(whole).__name__}.")
+    return result
 
 
-def _output(result: GivenDataResult | CusunoroResult, output: Any) -> tuple[int, ...]:
-    if isinstance(output, str) and result.output_names:
-        if output not in result.output_names:
-            raise ValueError(f"There is no output named {output!r}.{suggestion(output, result.output_names)}")
-        output = result.output_names.index(output)
-    return _style.one_output(result._output_shape, output)
-
-
-def _title(
-    ax: Any, result: GivenDataResult | CusunoroResult, what: str, at: tuple[int, ...], shown: int
-) -> None:
+def _title(ax: Any, result: GivenDataResult | CusunoroResult, what: str, output: str, shown: int) -> None:
     _style.title(
         ax,
         f"{what} from {result.n:,} rows",
         f"moment {result.moment}" if result.moment > 1 else "",
         "on ranks" if result.ranks else "",
-        _style.label(result.output_names[at[0]]) if at and result.output_names else _style.output_label(at),
+        output,
         _style.shown_of(shown, len(result.names)),
     )
 
 
-def _one_output(
-    result: GivenDataResult, ax: Any, measures: list[str], at: tuple[int, ...], top: int | None
-) -> Any:
+@by_output
+def _bars(result: GivenDataResult, ax: Any, *, output: Any, measures: list[str], top: int | None) -> Any:
+    at = _style.one_output(result._output_shape, output)
     scores = np.fmax.reduce([result._scores(name, result[name][at]) for name in measures])
     shown = _style.leading(scores, top)
     ax, handles = _marks.axes_for_bars(ax, len(shown), len(measures)), []
@@ -149,16 +149,20 @@ def _one_output(
     _style.legend(ax, handles, words, outside=True)
     _marks.name_bars(ax, result.names, shown, scores)
     ax.set_xlabel("sensitivity")
-    _title(ax, result, "sensitivity", at, len(shown))
+    _title(ax, result, "sensitivity", _style.output_label(at), len(shown))
     return ax
 
 
-def _series(result: GivenDataResult, ax: Any, measure: str, times: Any, top: int | None) -> Any:
-    along, order = _marks.series_axis(times, len(result[measure]))
-    values = result[measure][order]
+def _series(result: GivenDataResult, place: Place, ax: Any, measure: str, times: Any, top: int | None) -> Any:
+    whole, shape = result._output_shape, remaining(result._output_shape, place)
+    along, order = _marks.series_axis(times, shape[0])
+    if times is None:  # a slice of the outputs keeps their positions
+        along = next(
+            np.arange(size)[at] for size, at in zip(whole, place, strict=True) if isinstance(at, slice)
+        )
+    values = result[measure][place][order]
     shown = _style.leading(np.fmax.reduce(result._scores(measure, values)), top)
-    floor = result.noise_floor[measure][order][:, shown]
-    floor = np.fmax.reduce(floor, axis=1)
+    floor = np.fmax.reduce(result.noise_floor[measure][place][order][:, shown], axis=1)
     below = -floor if measure in result._SIGNED else 0
     ax, _ = _marks.lines(
         ax,
@@ -168,10 +172,10 @@ def _series(result: GivenDataResult, ax: Any, measure: str, times: Any, top: int
         shown,
         noise=lambda ax: ax.fill_between(along, below, floor, **_NOISE),
     )
-    if times is None and len(along) <= _MOST_NAMED_OUTPUTS:
-        ax.set_xticks(along, [_style.label(str(name)) for name in result.output_names or along])
+    if times is None and len(along) <= MOST_NAMED_OUTPUTS:
+        ax.set_xticks(along, [_style.label(str(name)) for name in names_of(shape) or along])
     elif times is None:
         ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="output" if times is None else "time", ylabel=_style.measure_label(measure))
-    _title(ax, result, "sensitivity", (), len(shown))
+    _title(ax, result, "sensitivity", output_words(whole, place) * (len(whole) > 1), len(shown))
     return ax

@@ -15,6 +15,7 @@ from gsa_fast.plots._panels import by_output
 
 _DECADES = 1e-6  # on logarithmic axes, anything smaller than this share of the largest is drawn at the edge
 _NO_SIGMA = -0.06  # the height of the strip below the axis, as a share of the axes
+_MOST_AT_ZERO = 2
 _DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1), (0, 1), (0, -1))
 
 
@@ -36,7 +37,8 @@ def morris(
     Parameters
     ----------
     result : MorrisResult
-    ax : matplotlib.axes.Axes, optional
+        Or a selection of its outputs.
+    ax : matplotlib.axes.Axes or a list of them, optional
         Where to draw; by default a new figure.
     output : str, int or tuple, optional
         The name or position of the output to draw. By default each named one gets a panel.
@@ -48,6 +50,7 @@ def morris(
     Returns
     -------
     matplotlib.axes.Axes
+        Of several panels, the first.
     """
     if not isinstance(result, MorrisResult):
         raise TypeError(f"This plot needs the result of gsa_fast.morris, not a {type(result).__name__}.")
@@ -57,7 +60,8 @@ def morris(
     at = _style.one_output(shape, output)
     size, sigma = result.mu_star[at], result.sigma[at]
     named = _style.leading(size, top)
-    named = named[~np.isnan(size[named])]
+    # Names that crowd around the origin would seem to belong to other points.
+    named = named[size[named] > 0 if np.count_nonzero(size == 0) > _MOST_AT_ZERO else size[named] >= 0]
     across, up = (
         np.array([end[at][named] for end in result.confidence_interval(name)])
         for name in ("mu_star", "sigma")

@@ -348,15 +348,46 @@ def test_series_and_curves_are_lines():
     assert (ax.lines[0].get_ydata() == curves.curves[1, 1]).all()
     assert ax.get_legend().get_texts()[0].get_text() == "_b"
     for call, words in [
-        (curves.plot, "Choose one"),
-        (lambda: found.plot(output="r"), "no output named"),
+        (lambda: curves.plot(ax), "Choose one"),
+        (lambda: found.plot(output="r"), "no output 'r'"),
         (lambda: found.plot(times=[1]), "times must"),
-        (lambda: found.plot(measures=found.measures), "one measure"),
+        (lambda: found.plot(ax, measures=found.measures), "one measure"),
     ]:
         with pytest.raises(ValueError, match=words):
             call()
     with pytest.raises(TypeError, match="cusunoro"):
         plots.cusunoro(found)
+
+
+@pytest.mark.compiled
+def test_named_outputs_get_a_panel_each_and_selections_are_drawn():
+    y = {"p": X[:, 0], "q": Y, "r": X[:, 2]}
+    found, curves = gsa.given_data(X, y, measures="cosi"), gsa.cusunoro(X, y)
+    for result, plot in (found, plots.given_data), (curves, plots.cusunoro):
+        for ax, names in [
+            (result.plot(), "pqr"),
+            (plot(result, plt.subplots(3)[1]), "pqr"),
+            (plot(result.select(slice(1, 3))), "qr"),
+            (plot(result.select("q")), "q"),
+            (result.select("r").plot(), "r"),
+        ]:
+            assert ax is ax.figure.axes[0]
+            assert [own.get_title("left")[-3:] for own in ax.figure.axes] == [f", {name}" for name in names]
+        plt.close("all")
+    for own, values in zip(found.plot().figure.axes, found["cosi"], strict=True):
+        assert [bar.get_width() for bar in own.patches] == sorted(values, reverse=True)
+    assert (plots.cusunoro(curves.select("r")).lines[0].get_ydata() == curves.curves[2, 2]).all()
+    ax = found.select(slice(1, 3)).plot(plt.subplots()[1])
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["q", "r"]
+    assert ax.lines[0].get_xydata().tolist() == [[1, found["cosi"][1, 2]], [2, found["cosi"][2, 2]]]
+
+
+@pytest.mark.compiled
+def test_a_row_of_a_table_of_outputs_is_a_series():
+    found = gsa.given_data(X, np.stack([X, X[:, ::-1] + Y[:, None]], axis=1), measures="cosi")
+    ax = plots.given_data(found.select(1), times=[3, 2, 1], top=1)
+    assert ax.lines[0].get_ydata().tolist() == found["cosi"][1, ::-1, 1].tolist()
+    assert "output 1, :" in ax.get_title("left")
 
 
 @pytest.mark.compiled
