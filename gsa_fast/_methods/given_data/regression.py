@@ -18,6 +18,7 @@ ON_RANKS = {"src": False, "srrc": True, "pcc": False, "prcc": True}
 MEASURES, PARTIAL = tuple(ON_RANKS), ("pcc", "prcc")
 _LEAST_R_SQUARED = 0.7
 _COLLINEAR = 1e-11  # the least eigenvalue of the inputs' correlations, as a share of the largest
+_MOST_INFLATION = 10  # of a coefficient's variance, by what the other inputs explain of its own
 _EXACT = 1e-18  # a share of the output's variance that is rounding alone
 
 
@@ -28,6 +29,7 @@ class Fit(NamedTuple):
     adjusted: Array  # (outputs,): less what inputs without effect would explain
     unordered: Array  # (k,): inputs with more than two categories
     collinear: Array  # (k,)
+    entangled: Array  # (k,): nearly collinear
 
 
 def _categories(table: Table) -> dict[int, Array]:
@@ -77,7 +79,10 @@ class Regression:
         self._freedom, self._idle = n - 1 - int(sound.sum()), np.diag(correlations)[:k] == 0
         collinear = (np.square(vectors[:k, ~sound]).sum(axis=1) > 1e-8) & ~self._idle
         unordered = np.isin(np.arange(k), list(categories))
-        self.fit = Fit(np.empty(table.y.shape[1]), np.empty(table.y.shape[1]), unordered, collinear)
+        self._inflation = np.where(self._idle, 1, np.diag(self._inverse)[:k])
+        entangled = (self._inflation > _MOST_INFLATION) & ~collinear
+        outputs = table.y.shape[1]
+        self.fit = Fit(np.empty(outputs), np.empty(outputs), unordered, collinear, entangled)
 
     def _unit(self, columns: Array, by_value: Sorted, ranks: bool) -> Array:
         """Return columns or their ranks as centred rows of length 1. A constant one is all zeros."""
@@ -87,13 +92,12 @@ class Regression:
 
     def __call__(self, some: slice, by_y: Sorted, ranks: bool) -> dict[str, Estimate]:
         """Return the two measures for `some` outputs, with floors from the t test of each coefficient."""
-        z, k = self._unit(self._y[:, some], by_y, ranks), len(self._idle)
+        z, k, inflation = self._unit(self._y[:, some], by_y, ranks), len(self._idle), self._inflation
         slopes = z @ self._terms.T @ self._inverse
         left = np.square(z - slopes @ self._terms).sum(axis=1, keepdims=True)
         left[left < _EXACT], left[~z.any(axis=1)] = 0, np.nan
         self.fit.r_squared[some] = np.maximum(1 - left[:, 0], 0)
         self.fit.adjusted[some] = 1 - left[:, 0] * (z.shape[1] - 1) / self._freedom
-        inflation = np.where(self._idle, 1, np.diag(self._inverse)[:k])
         slopes = np.where(self._idle | (slopes[:, :k] ** 2 < _EXACT * inflation), 0, slopes[:, :k])
         partial = slopes / np.sqrt(np.where(slopes == 0, 1, slopes**2 + inflation * left))
         reach = stdtrit(self._freedom, (1 + FLOOR_LEVEL) / 2) / np.sqrt(self._freedom)
@@ -111,16 +115,22 @@ def check_fits(table: Table, fits: Mapping[str, Fit]) -> tuple[str, ...]:
     warnings, notes, names = [], [], np.array(list(map(repr, table.names)))
     for on_ranks in sorted({ON_RANKS[name] for name in fits}):
         own = [name for name in fits if ON_RANKS[name] == on_ranks]
-        fit, measures = fits[own[0]], " and ".join(own)
+        fit, measures, scale = fits[own[0]], " and ".join(own), " on ranks" * on_ranks
         for which, why in (
             (fit.unordered, "categories without an order have no slope. The fit allows for them"),
-            (fit.collinear, "each is a linear function of other inputs. Leave one of them out"),
+            (fit.collinear, f"each is a linear function of other inputs{scale}. Leave one of them out"),
         ):
             if which.any():
                 warnings.append(f"There is no {measures} for {listing(names[which])}: {why}.")
+        if fit.entangled.any():
+            warnings.append(
+                f"The other inputs explain over {1 - 1 / _MOST_INFLATION:.0%} of the variance of "
+                f"{listing(names[fit.entangled])}{scale}, so {measures} cannot tell their effects apart: the "
+                "sign can be wrong, and an input that matters can stay under its floor."
+            )
         if (low := fit.adjusted < _LEAST_R_SQUARED).any():
             warnings.append(
-                f"R^2{' on ranks' * on_ranks} is {'as low as ' * (int(low.sum()) > 1)}"
+                f"R^2{scale} is {'as low as ' * (int(low.sum()) > 1)}"
                 f"{fit.r_squared[low].min():.2f} for {table.outputs_named(low)} "
                 f"({fit.adjusted[low].min():z.2f} adjusted for the number of inputs), so {measures} can miss "
                 "an input that matters. The measures 'pawn', 'delta' and 'cosi' need no straight or monotone "
@@ -128,9 +138,15 @@ def check_fits(table: Table, fits: Mapping[str, Fit]) -> tuple[str, ...]:
             )
         if (exact := fit.r_squared == 1).any() and not set(own).isdisjoint(PARTIAL):
             notes.append(
-                f"The fit{' on ranks' * on_ranks} is exact for {table.outputs_named(exact)}, so the "
+                f"The fit{scale} is exact for {table.outputs_named(exact)}, so the "
                 "partial correlation is 1 or -1 for every input that matters, however little."
             )
+    pairs = [j for j in np.flatnonzero(table.categorical) if fits and len(np.unique(table.x[:, j])) == 2]
+    if pairs:
+        notes.append(
+            f"The sign for {listing(names[pairs])} is that of going from the first category to the second. "
+            "Text is in alphabetical order, so 'high' comes before 'low'."
+        )
     for warning in warnings:
         warn(warning)
     return (*warnings, *notes)

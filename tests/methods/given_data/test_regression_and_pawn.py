@@ -1,5 +1,7 @@
 """SRC, SRRC, PCC, PRCC and PAWN, against closed forms, naive twins and SALib."""
 
+from contextlib import nullcontext
+
 import matplotlib
 import numpy as np
 import pytest
@@ -67,7 +69,7 @@ def test_ishigami_is_too_curved():
 
 def test_a_fit_that_only_the_number_of_inputs_makes_good_is_warned_of():
     x = np.random.default_rng(0).random((40, 36))
-    with pytest.warns(gsa.GsaWarning, match="adjusted"):
+    with pytest.warns(gsa.GsaWarning, match="apart"), pytest.warns(gsa.GsaWarning, match="adjusted"):
         assert gsa.given_data(x[:, 1:], x[:, 0], measures="src").r_squared["src"] > 0.7
 
 
@@ -121,6 +123,33 @@ def test_undefined_coefficients_are_nan_and_spare_the_others():
     assert "no pcc for 'steel'" in said and "no pcc for 'c', 'twin'" in said and "NaN for output 1" in said
     expected = naive(np.column_stack([x[:, :3], steel == 1, steel == 2]), y)[1]
     assert_allclose(found["pcc"], [[*expected[:2], *[np.nan] * 3], [np.nan] * 5], atol=1e-10)
+
+
+def test_rounded_shares_of_a_whole_are_warned_of():
+    """No two of the 30 are correlated enough for the check of the columns."""
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.dirichlet(np.full(30, 5), 300).round(4), rng.random(300)])
+    with pytest.warns(gsa.GsaWarning, match="over 90% of the variance of 'x1', 'x2'") as caught:
+        found = gsa.given_data(x, 50 * x[:, 0] + x[:, 30] + 0.2 * rng.normal(size=300), measures="src")
+    assert len(caught) == 1 and abs(found["src"][0]) < found.noise_floor["src"][0]
+
+
+@pytest.mark.filterwarnings("ignore:Some inputs depend")
+@pytest.mark.parametrize(("explained", "warned"), [(0.89, False), (0.91, True)])
+def test_the_warning_of_entangled_inputs_begins_at_nine_tenths(explained, warned):
+    z = np.random.default_rng(0).normal(size=(100, 3))
+    a, b, c = np.linalg.qr(z - z.mean(axis=0))[0].T
+    x = np.column_stack([a, explained**0.5 * a + (1 - explained) ** 0.5 * b, c])
+    with pytest.warns(gsa.GsaWarning, match="variance of 'x1', 'x2', so") if warned else nullcontext():
+        gsa.given_data(x, a + c, measures="src")
+
+
+def test_the_sign_of_two_categories_is_explained():
+    x, y = noisy(200)
+    high = x[:, 3] > 0
+    columns = {"c": x[:, 2], "level": np.where(high, "high", "low")}
+    found = gsa.given_data(columns, 3 * x[:, 2] + 4 * high + 0.1 * y, measures="src")
+    assert found["src"][1] < -0.4 and found.notes[0].startswith("The sign for 'level' is that of going from")
 
 
 def test_too_few_rows():
