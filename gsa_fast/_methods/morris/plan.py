@@ -49,12 +49,27 @@ def discrete_rule(marginal: Marginal) -> Rule | None:
         rises = np.sign(np.diff(marginal.parameters[: len(marginal.parameters) // 2]))
         ordered = not (rises.min() < 0 < rises.max() or len(marginal.labels) > 2)
         return Rule(DISCRETE, len(rises) + 1, EDGE, 1 - EDGE, np.sign(rises.sum()) * ordered)
+    if marginal.family == "custom":  # its parameters are quantiles, most of which tie if it has few values
+        seen = len(set(marginal.parameters))
+        discrete = marginal.kind is int or 2 * seen < len(marginal.parameters)
+        return Rule(DISCRETE, min(max(2, seen), _TURNS), EDGE, 1 - EDGE) if discrete else None
     if not hasattr(family := marginal.scipy_family(), "pmf"):
         return None
     count = np.ptp(family.support(*marginal.parameters)) + 1.0
     return Rule(
         DISCRETE, max(2, count) if count <= _MOST_VALUES else _TURNS, EDGE, 1 - EDGE, not marginal.is_seed
     )
+
+
+def can_stay(marginal: Marginal, rule: Rule) -> bool:
+    """Tell whether a step can leave a discrete input at its value, as one has more weight than a turn."""
+    if marginal.family == "choice":
+        return len(set(marginal.parameters[len(marginal.parameters) // 2 :])) > 1
+    family, parameters = marginal.scipy_family(), marginal.parameters
+    if family is None:
+        return len(set(parameters)) < len(parameters)
+    values = family.ppf((np.arange(_MOST_VALUES) + 0.5) / _MOST_VALUES, *parameters)
+    return bool(family.pmf(values, *parameters).max() * rule.size > 1 + 1e-9)
 
 
 def _rule(marginal: Marginal, radial: bool, levels: int) -> Rule:

@@ -12,6 +12,7 @@ from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.structure import Structure
 
 _PRINTED = 2e-3  # how far a file's rounding may move a point in the unit cube
+_WRONG_PROBLEM = "Give the problem that the sample was made for."
 
 
 class RowError(ValueError):
@@ -91,14 +92,21 @@ def _unit(name: str, marginal: Marginal, x: Array) -> Array:
         near = np.clip(x, *family.support(*marginal.parameters))
         room = _PRINTED * np.ptp(family.ppf([0.01, 0.99], *marginal.parameters))
         return np.where(np.isclose(x, near, rtol=0, atol=room), u, np.nan)
-    u = np.full(x.size, 0.5)  # only the quantiles are known, so bisect
-    for digit in range(2, 1 - int(np.log2(EDGE))):
-        u += np.where(marginal.ppf(name, u) < x.ravel(), 1, -1) * 2.0**-digit
-    return u.reshape(x.shape)
+    sides = (np.less, np.less_equal) if discrete_rule(marginal) else (np.less,)
+    ends = np.full((len(sides), x.size), 0.5)  # only the quantiles are known, so bisect
+    for u, below in zip(ends, sides, strict=True):
+        for digit in range(2, 1 - int(np.log2(EDGE))):
+            u += np.where(below(marginal.ppf(name, u), x.ravel()), 1, -1) * 2.0**-digit
+    return ends.mean(axis=0).reshape(x.shape)
 
 
-def _grid(steps: Array, inputs: Structure, continuous: list[int]) -> tuple[int | None, list[str]]:
-    """Return the number of levels that the steps show, and rid them of a file's rounding. Or else warn."""
+def _grid(
+    steps: Array, lows: Array, inputs: Structure, continuous: list[int]
+) -> tuple[int | None, list[str]]:
+    """Return the number of levels that the steps show, and rid them of a file's rounding. Or else warn.
+
+    Under other bounds, steps can have the length of another grid's, but their lower ends `lows` are off it.
+    """
     sizes = abs(steps[:, continuous])
     bounded = np.array([is_bounded(inputs.marginals[c]) for c in continuous], bool)
     halves = ~bounded & (abs(sizes - 0.5) < _PRINTED).all(axis=0)  # between the middles of cells
@@ -107,11 +115,15 @@ def _grid(steps: Array, inputs: Structure, continuous: list[int]) -> tuple[int |
     usual = np.median(sizes := sizes[:, ~halves])
     levels = max(2, round(2 * usual / (2 * usual - 1))) if usual > 0.5 + 1e-6 else None
     step = levels / (2 * (levels - 1)) if levels else 0.5
-    if (odd := (abs(sizes - step) > _PRINTED).any(axis=0)).any():
+    off = abs(sizes - step)
+    if levels and levels > 2:
+        gap = (1 - step) / max(1, levels // 2 - 1)
+        off = np.maximum(off, abs((lows[:, gridded] + gap / 2) % gap - gap / 2))
+    if (odd := (off > _PRINTED).any(axis=0)).any():
         return None, [
             f"The steps of {listing(repr(inputs.names[c]) for c in gridded[odd])} do not fit one grid of "
-            "Morris's. If the sample was made with other bounds or distributions than this problem has, "
-            "their effects are on the wrong scale."
+            "Morris's. Unless that is a file's rounding, the sample may have been made with other bounds or "
+            "distributions than this problem has, and their effects are then on the wrong scale."
         ]
     steps[:, gridded] = np.copysign(step, steps[:, gridded])
     return levels, []
@@ -127,9 +139,14 @@ def read_sample(x: Array, inputs: Structure) -> Sample:
         )
     for row, column in np.argwhere(np.isnan(x))[:1]:
         raise _refusal(row, f"has no value for {inputs.names[column]!r}.")
+    for column in np.flatnonzero(~inputs.varies):
+        value = inputs.marginals[column].parameters[0]
+        for row in np.flatnonzero(~np.isclose(x[:, column], value, rtol=_PRINTED, atol=0))[:1]:
+            why = f"has {inputs.names[column]!r} = {x[row, column]:g}, which this problem fixes at {value:g}."
+            raise _refusal(row, f"{why} {_WRONG_PROBLEM}")
     x = x.reshape(-1, size, x.shape[1])
     radial, after, usable = _moves(x, inputs)
-    steps, blocks, continuous = np.zeros(x.shape[::2]), np.arange(len(x))[:, None], []
+    (steps, lows), blocks, continuous = np.zeros((2, *x.shape[::2])), np.arange(len(x))[:, None], []
     for factor, columns in enumerate(inputs.live.values()):
         runs = after[:, factor, None] * [0, 1]  # an input keeps its first value until it moves
         for column in columns:
@@ -137,17 +154,16 @@ def read_sample(x: Array, inputs: Structure) -> Sample:
             unit, rule = _unit(name, marginal, ends), discrete_rule(marginal)
             for at in map(tuple, np.argwhere(np.isnan(unit))[:1]):
                 why = f"has {name!r} = {ends[at]:g}, which that input cannot take in this problem."
-                raise _refusal(
-                    at[0] * size + runs[at], f"{why} Give the problem that the sample was made for."
-                )
+                raise _refusal(at[0] * size + runs[at], f"{why} {_WRONG_PROBLEM}")
             steps[:, column] = UNORDERED_STEP if rule and not rule.direction else unit[:, 1] - unit[:, 0]
             for block in np.flatnonzero((steps[:, column] == 0) & usable)[:1]:
                 why = f"moves {name!r} between values of the same quantile, so the step has no length."
                 raise _refusal(block * size + runs[block, 1], why)
+            lows[:, column] = np.minimum(*unit.T)
             continuous += [] if rule else [column]
     # With a single factor, only the lengths of the steps tell the designs apart.
     radial |= size == 2 and bool(np.ptp(abs(steps[:, continuous]), axis=0).max(initial=0) > 2 * _PRINTED)
-    levels, alerts = (None, []) if radial else _grid(steps, inputs, continuous)
+    levels, alerts = (None, []) if radial else _grid(steps, lows, inputs, continuous)
     if still := np.count_nonzero(~usable):
         alerts.append(f"{still:,} of {len(x):,} blocks repeat their first point, and were dropped.")
     return Sample(radial, levels, after, steps, usable, alerts)

@@ -1,7 +1,8 @@
 """From the sums of elementary effects to mu, mu* and sigma."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, warn
 from gsa_fast._base.shapes import Shape, with_names
 from gsa_fast._methods.morris.kernels import SUMS_PER_FACTOR
-from gsa_fast._methods.morris.plan import discrete_rule
+from gsa_fast._methods.morris.plan import can_stay, discrete_rule
+from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.problem import Problem, structure
+from gsa_fast._problem.structure import Structure
 from gsa_fast._results.estimates import Estimates, student_quantile
 from gsa_fast._results.result import Result, drawing, frozen
 from gsa_fast._results.variance import by_factor
@@ -30,12 +33,29 @@ _ON_FACTORS = {
     "unordered": "Values without an order have mu_star alone: {}.",
     "idle": "No step of {} changed the output. A grid can miss an effect that is periodic or lies between "
     "its levels; the radial design has no grid.",
+    "rare": "No step of {} changed the output. With unequal weights, a step can leave an input at its value, "
+    "so a rare value may not have been tried. Raise n, or screen it with equal weights.",
 }
 _ON_OUTPUTS = {
     "void": "{} is defined in none of the first runs, so its measures are NaN.",
     "flat": "{} is the same before and after every step, so nothing can be ranked.",
     "extreme": "{} has effects too large or too small to square, so sigma and intervals are NaN. Rescale it.",
 }
+
+
+def _kinds(inputs: Structure) -> Array:
+    """Mark the groups, then the factors with an input that is unordered, is continuous, or `can_stay`."""
+
+    @cache
+    def traits(marginal: Marginal) -> tuple[bool, bool, bool]:
+        rule = discrete_rule(marginal)
+        return (not rule.direction, False, can_stay(marginal, rule)) if rule else (False, True, False)
+
+    kinds = np.zeros((4, len(inputs.factors)), bool)
+    for factor, own in inputs.live.items():
+        each = zip(*(traits(inputs.marginals[column]) for column in own), strict=True)
+        kinds[:, factor] = len(own) > 1, *map(any, each)
+    return kinds
 
 
 def _formula(shift: Any, sums: Array) -> dict[str, Array]:
@@ -104,9 +124,7 @@ class MorrisResult(Result):
     ) -> None:
         inputs, estimates = structure(problem), Estimates(partial(_formula, shift), batches)
         values, size, live = estimates.values, estimates.values["mu_star"], np.array(list(inputs.live))
-        orderless = {m for m in set(inputs.marginals) if (rule := discrete_rule(m)) and not rule.direction}
-        unordered = np.array([any(inputs.marginals[c] in orderless for c in own) for own in inputs.columns])
-        grouped = np.isin(np.arange(len(unordered)), [j for j, own in inputs.live.items() if len(own) > 1])
+        grouped, unordered, continuous, staying = inputs.remembered("kinds", (), partial(_kinds, inputs))
         shape, void = with_names(shape, inputs.outputs, assumed=True), np.asarray(np.isnan(size).all(axis=1))
 
         def spread(found: Array) -> Array:
@@ -129,24 +147,26 @@ class MorrisResult(Result):
         heavy = spread(values["kurtosis"] > max(_HEAVY_KURTOSIS, n / _FEW_EFFECTS)) * ~lacking["sigma"]
         radial, flat = self.design == "radial", (size == 0).all(axis=1)
         slight = size <= _NEGLIGIBLE * size.max(axis=1, keepdims=True)
-        idle = spread(slight | void[:, None]).all(axis=0) & ~(radial | (flat | void).all())
+        idle = spread(slight | void[:, None]).all(axis=0) & ~void.all()
         outputs = {"void": void, "flat": flat, "extreme": extreme.any(axis=1)}
         warnings = [
             _ON_OUTPUTS[key].format(self._outputs_named(at)) for key, at in outputs.items() if at.any()
         ]
-        warnings += self._on_factors(jumps=heavy * radial) + ["One block gives no sigma or intervals."] * (
-            n == 1
-        )
+        warnings += self._on_factors(jumps=heavy * radial, rare=idle & staying)
+        warnings += ["One block gives no sigma or intervals."] * (n == 1)
+        idle &= continuous & ~staying & ~(radial | (flat | void).all())
         remarks = self._on_factors(
             heavy=heavy * (not radial), grouped=grouped, unordered=unordered, idle=idle
         )
+        remarks += ["Two blocks give sigma no interval."] * (n == 2)
         vars(self).update(_alerts=(*alerts, *warnings), notes=(*alerts, *warnings, *notes, *remarks))
 
     def _on_factors(self, **marks: Array) -> list[str]:
         """Return the note for each of these marks, of shape ``(..., factors)``, that some factor has."""
-        names = np.array(self.names, object)
-        found = {key: names[np.atleast_2d(which).any(axis=0)] for key, which in marks.items()}
-        return [_ON_FACTORS[key].format(listing(own)) for key, own in found.items() if len(own)]
+        found = {
+            key: np.asarray(np.atleast_2d(which).any(axis=0)) for key, which in marks.items() if which.any()
+        }
+        return [_ON_FACTORS[key].format(listing(compress(self.names, own))) for key, own in found.items()]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A MorrisResult cannot be changed.")

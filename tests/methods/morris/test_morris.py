@@ -147,6 +147,16 @@ def test_ordered_discrete_inputs_always_move(design):
     assert_allclose(measures(result), [[2, 3, 10], [2, 3, 10], [0, 0, 0]], atol=1e-12)
 
 
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_discrete_input_known_only_by_its_quantiles_always_moves(design):
+    coin = stats.rv_discrete(values=([0, 1], [0.5, 0.5]))()
+    study = gsa.MorrisStudy(gsa.Problem({"a": (0, 1), "coin": coin}), design=design, rng=0)
+    ids, x = study.ask(30)
+    study.tell(ids, y := x.sum(axis=1))
+    for result in study.result(), gsa.morris_from_outputs(x, y, study.problem):
+        assert_allclose(measures(result), [[1, 2], [1, 2], [0, 0]], atol=1e-9)
+
+
 def test_steps_keep_the_weights_of_a_choice():
     x = gsa.MorrisStudy(gsa.Problem({"c": gsa.Choice([0, 1, 2], [7, 2, 1])}), rng=0).ask(20_000)[1]
     for values in x.reshape(-1, 2).T.astype(int):
@@ -213,6 +223,22 @@ def test_an_effect_that_the_grid_misses_gets_a_note():
     assert run(model, gsa.Problem.unit(2), 20, design="radial").mu_star[1] > 1
 
 
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("rare", [gsa.Choice([0, 1], [999, 1]), stats.bernoulli(0.001), stats.poisson(0.001)])
+def test_a_rare_value_that_no_step_reached_is_warned_of(design, rare):
+    problem = gsa.Problem({"a": (0, 1), "flood": rare})
+    with pytest.warns(gsa.GsaWarning, match="No step of flood .* a rare value may not have been tried"):
+        result = run(lambda x: x @ [1, 1e6], problem, 10, design=design)
+    assert result.mu_star[1] == 0 and len(result.notes) == 1
+
+
+def test_an_idle_input_that_always_moves_and_has_no_grid_needs_no_note():
+    even = [gsa.Choice([1, 2, 3]), stats.randint(0, 7), stats.randint(0, 1000), stats.bernoulli(0.5)]
+    assert (
+        run(lambda x: x[:, 4], gsa.Problem(dict(zip("abcde", [*even, (0, 1)], strict=True))), 10).notes == ()
+    )
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -249,4 +275,16 @@ def test_the_plot_names_the_leaders_among_300_without_overlap(log):
     assert_allclose(texts[0].xy, (result.mu_star[0], result.sigma[0]))
     boxes = [text.get_window_extent() for text in texts]
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    matplotlib.pyplot.close("all")
+
+
+def test_named_outputs_get_a_panel_each_and_idle_factors_do_not_crowd():
+    matplotlib.use("agg")
+    result = gsa.morris(lambda x: {"a": x[:4].sum(), "b": -3 * x[1]}, gsa.Problem.unit(5), 12, rng=0)
+    first, second = result.plot().figure.axes
+    assert first.get_title("left").endswith(", a") and "x5" in [text.get_text() for text in first.texts]
+    for ax in second, gsa.plots.morris(result.select("b")), result.select("b").plot():
+        (text,) = ax.texts
+        assert text.get_text() == "x2" and ", b" in ax.get_title("left")
+        assert_allclose(text.xy, (3, 0))
     matplotlib.pyplot.close("all")

@@ -150,3 +150,29 @@ def test_salibs_infinite_points_are_named_as_the_cause():
     x = salib_sampler.sample(dict(spec), 10, seed=1)
     with pytest.raises(gsa.FailedRunError, match="Its point is infinite"):
         gsa.morris_from_outputs(x, x.sum(axis=1), gsa.Problem.from_salib(spec))
+
+
+@pytest.mark.parametrize("bounds", [(0, 1.2), (-1 / 18, 1 + 1 / 18), (-1 / 9, 1)])
+def test_wider_bounds_whose_steps_are_those_of_another_grid(bounds):
+    x = salib_sampler.sample(SPEC | {"bounds": [[0, 1]] * 4}, 12, seed=1)
+    with pytest.warns(gsa.GsaWarning, match="The steps of 'a', 'b', 'c', 'd' do not fit"):
+        result = gsa.morris_from_outputs(x, x.sum(axis=1), gsa.Problem(dict.fromkeys("abcd", bounds)))
+    assert result.levels is None
+    assert_allclose(result.mu, np.ptp(bounds))
+
+
+def test_a_fixed_input_must_have_its_value():
+    problem = gsa.Problem(dict(zip("abcd", map(tuple, SPEC["bounds"]), strict=True)) | {"e": 1 / 3})
+    x = np.column_stack([X, np.full(60, 0.3333)])
+    assert gsa.morris_from_outputs(x, model(x), problem).mu_star[4] == 0
+    x[10:15, 4] = 2
+    with pytest.raises(ValueError, match=r"Row 10 .* 'e' = 2, which this problem fixes at 0\.333333"):
+        gsa.morris_from_outputs(x, model(x), problem)
+
+
+def test_infinite_points_with_finite_outputs():
+    spec = SPEC | {"dists": ["unif", "norm", "unif", "unif"]}
+    x = salib_sampler.sample(dict(spec), 10, seed=1)
+    result = gsa.morris_from_outputs(x, y := np.tanh(x).sum(axis=1), gsa.Problem.from_salib(spec))
+    with np.errstate(invalid="ignore"):
+        assert_same(result, salib_analysis.analyze(dict(spec), x, y))
