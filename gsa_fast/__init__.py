@@ -9,6 +9,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from gsa_fast._base import process as _process  # noqa: F401 - notes this process's id, to spot a fork
 
 if _TYPE_CHECKING:
+    from gsa_fast import designs as designs
+    from gsa_fast import plots as plots
+    from gsa_fast import streaming as streaming
+    from gsa_fast import testfunctions as testfunctions
     from gsa_fast._base.errors import FailedRunError as FailedRunError
     from gsa_fast._base.errors import GsaWarning as GsaWarning
     from gsa_fast._engine.models.command import Command as Command
@@ -117,13 +121,17 @@ _MODULES = ("designs", "plots", "streaming", "testfunctions")
 __all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> object:
+def _load(name: str) -> object:
     if name in _MODULES:
         return _import_module(f"gsa_fast.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gsa_fast' has no attribute {name!r}")
     value = globals()[name] = getattr(_import_module(f"gsa_fast.{_HOMES[name]}"), name)
     return value
+
+
+if not _TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

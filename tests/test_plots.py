@@ -177,3 +177,23 @@ def test_mistakes_are_named_and_leave_no_figure(single, series):
         with pytest.raises((ValueError, TypeError), match=message):
             call()
     assert not pyplot.get_fignums()
+
+
+def test_all_factors_of_a_large_study_show_the_leaders_and_the_tail():
+    weights = np.where(np.arange(325) < 25, 0, 1.03 ** np.arange(325))
+    ax = drawn(
+        gsa.sobol(lambda x: x @ weights, gsa.Problem.unit(325), 256, vectorized=True, rng=0).plot(top=None)
+    )
+    (above,) = ax.child_axes
+    assert {label.get_text() for label in above.get_xticklabels()} <= {f"x{i}" for i in range(315, 326)}
+    assert len(above.get_xticklabels()) > 4 and "25 are zero" in ax.get_xlabel()
+    assert ax.get_yscale() == "log" and ax.get_ylim()[0] < weights[25] ** 2 / (weights**2).sum()
+
+
+def test_a_screening_shows_its_threshold_and_the_rest():
+    weights = np.append([1, 0.5], np.full(98, 0.005))
+    found = gsa.screen(lambda x: x @ weights, gsa.Problem.unit(100), vectorized=True, rng=0)
+    ax = drawn(found.plot())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["x1", "x2", "98 inactive together"]
+    assert ax.patches[-1].get_width() == found.rest_total > ax.get_xlim()[0]
+    assert ax.lines[-1].get_xdata()[0] == found.threshold > ax.get_xlim()[0]

@@ -8,8 +8,9 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.shapes import axes_of, names_of, remaining
+from gsa_fast._methods.screening import ScreeningResult
 from gsa_fast._results.result import Result
-from gsa_fast.plots import _marks, _style
+from gsa_fast.plots import _marks, _ranks, _screening, _style
 from gsa_fast.plots._curves import over_time
 from gsa_fast.plots._measures import checked_result, one_measure
 from gsa_fast.plots._panels import along, by_output, has_panels, panels, whole_and_place
@@ -31,7 +32,8 @@ def indices(
 ) -> Any:
     """Draw each factor's indices with their 95 % intervals, largest first.
 
-    Up to 60 factors get named bars. More are drawn as curves against their rank. Up to 12 named
+    Up to 60 factors get named bars. More are drawn against their rank on logarithmic axes, where the
+    leaders are named. A screening also shows its threshold, and the inactive factors together. Up to 12 named
     outputs get a panel each; more, or several on one given axes, make a heat map. A series of outputs is
     drawn by `over_time`.
 
@@ -94,7 +96,7 @@ def _one_output(
     at, available = _style.one_output(result._output_shape, output), result._measures()
     shown = _style.leading(result._scores(leader, chosen[leader][at]), top)
     as_bars = len(shown) <= _MOST_BARS
-    ax = _marks.axes_for_bars(ax, len(shown), len(chosen)) if as_bars else _style.axes(ax, (7.2, 4.0))
+    ax = _marks.axes_for_bars(ax, len(shown), len(chosen)) if as_bars else _style.axes(ax, (8.4, 5.0))
     handles, words, with_intervals = [], list(map(_style.measure_label, chosen)), False
     for position, (name, values) in enumerate(chosen.items()):
         ends = [end[at][shown] for end in result._interval(name) or ()]
@@ -103,24 +105,30 @@ def _one_output(
         if as_bars:
             handles.append(_marks.bars(ax, values[at][shown], ends, colour, position, len(chosen)))
         else:
-            handles.append(_ranked(ax, values[at][shown], ends, colour))
+            handles.append(
+                _ranks.draw(
+                    ax,
+                    result._scores(name, values[at][shown]),
+                    ends,
+                    colour,
+                    name == leader,
+                    name in result._SIGNED,
+                )
+            )
     if as_bars:
         _marks.name_bars(ax, result.names, shown, chosen[leader][at])
         ax.set_xlabel("index")
     else:
-        _style.log_x(ax, f"factor's rank by {_style.measure_label(leader)}")
-        ax.set_ylabel("index")
+        _ranks.finish(
+            ax, [result.names[j] for j in shown], result._scores(leader, chosen[leader][at][shown]), leader
+        )
+    if isinstance(result, ScreeningResult):
+        for word, handle in _screening.mark(ax, result, at, len(shown), as_bars).items():
+            handles, words = [*handles, handle], [*words, word]
     _style.legend(ax, handles, words, outside=True)
     what = "indices with 95 % intervals" if with_intervals else "indices"
     _style.title(ax, what, _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
     return ax
-
-
-def _ranked(ax: Any, values: Array, ends: list[Array], colour: str) -> Any:
-    ranks = np.arange(1, len(values) + 1)
-    if ends:
-        ax.fill_between(ranks, *ends, color=colour, alpha=0.2, linewidth=0)
-    return ax.plot(ranks, values, color=colour, linewidth=1.2)[0]
 
 
 @by_output

@@ -84,4 +84,4 @@ def name_bars(ax: Any, names: Sequence[str], shown: Array, scores: Array) -> Non
     ax.axvline(0, color=_style.GREY, linewidth=0.8)
     if not len(shown):
         ax.set_xlim(0, 1)
-        ax.text(0.5, 0, "no factor is active", ha="center", va="center")
+        ax.text(0.5, 0, "no factor is active", ha="center", va="center", transform=ax.get_yaxis_transform())
