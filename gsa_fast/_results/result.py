@@ -1,6 +1,6 @@
 """The base of every result that has one value per factor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -44,6 +44,7 @@ class Result:
     _ROW = "factor"  # what each of the names stands for
     _SORTED = False  # whether even a short table has its largest values first
     _SIGNED: tuple[str, ...] = ()  # measures that may well be negative, and are ranked by their size
+    _MEANINGS: Mapping[str, str] = {}  # what a plot calls a measure that does not have its usual meaning
     _SHARED: tuple[str, ...] = ("n_rows", "u")  # arrays that are not by output
     names: tuple[str, ...]
     notes: tuple[str, ...]

@@ -8,7 +8,7 @@ from gsa_fast._base.shapes import Place, Shape, axes_of, labels_at, output_words
 from gsa_fast._results.result import Result
 from gsa_fast._results.tables import MOST_NAMED_OUTPUTS
 from gsa_fast.plots import _marks, _style
-from gsa_fast.plots._measures import checked_result, one_measure
+from gsa_fast.plots._measures import checked_result, meaning, one_measure
 from gsa_fast.plots._panels import along, by_output, panels, whole_and_place
 
 _ORDERS = ("first_order", "total_order")
@@ -87,7 +87,7 @@ def _series(result: Result, place: Place, ax: Any, times: Any, measure: str, top
         ax.locator_params(axis="x", integer=True)
     elif times is None and axis and words != "seconds":
         words = _style.label(axis.name or ("time" if x.dtype.kind == "M" else "output"))
-    ax.set(xlabel=words, ylabel=_style.measure_label(measure))
+    ax.set(xlabel=words, ylabel=meaning(result, measure))
     what = "indices" if interval is None else "indices with 95 % intervals"
     shape = result._output_shape
     quantity = _style.label(labels_at(shape, place) or output_words(shape, place)) * (len(shape) > 1)
@@ -135,7 +135,7 @@ def convergence(
         ends = (end[at][shown[: len(lines)]] for end in interval)
         ax.vlines(np.full(len(lines), runs[-1]), *ends, colors=[line.get_color() for line in lines])
     _style.log_x(ax, "model runs")
-    ax.set_ylabel(_style.measure_label(measure))
+    ax.set_ylabel(meaning(result, measure))
     _style.title(ax, "convergence", _style.output_label(at), _style.shown_of(len(shown), len(result.names)))
     return ax
 

@@ -12,7 +12,7 @@ from gsa_fast._methods.screening import ScreeningResult
 from gsa_fast._results.result import Result
 from gsa_fast.plots import _marks, _ranks, _screening, _style
 from gsa_fast.plots._curves import over_time
-from gsa_fast.plots._measures import checked_result, one_measure
+from gsa_fast.plots._measures import checked_result, meaning, one_measure
 from gsa_fast.plots._panels import along, by_output, has_panels, panels, whole_and_place
 
 _MOST_BARS = 60
@@ -81,7 +81,7 @@ def _heat_map(result: Result, ax: Any, measure: str, top: int | None) -> Any:
     shown = _style.leading(np.fmax.reduce(values), top)
     ax = _style.axes(ax, (np.clip(3 + 0.25 * len(names), 6.4, 14), np.clip(2 + 0.25 * len(shown), 3, 14)))
     image = ax.imshow(values[:, shown].T, "Blues", vmin=0, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label=_style.measure_label(measure))
+    ax.figure.colorbar(image, ax=ax, label=meaning(result, measure))
     factors = [result.names[j] for j in shown]
     for axis, words, turn in (ax.xaxis, names, 90), (ax.yaxis, factors, 0):
         ticks = range(0, len(words), -(-len(words) // _MOST_NAMED_SQUARES) or 1)
@@ -97,7 +97,7 @@ def _one_output(
     shown = _style.leading(result._scores(leader, chosen[leader][at]), top)
     as_bars = len(shown) <= _MOST_BARS
     ax = _marks.axes_for_bars(ax, len(shown), len(chosen)) if as_bars else _style.axes(ax, (8.4, 5.0))
-    handles, words, with_intervals = [], list(map(_style.measure_label, chosen)), False
+    handles, words, with_intervals = [], [meaning(result, name) for name in chosen], False
     for position, (name, values) in enumerate(chosen.items()):
         ends = [end[at][shown] for end in result._interval(name) or ()]
         with_intervals |= bool(ends)

@@ -5,6 +5,7 @@ from typing import Any
 
 from gsa_fast._base.checks import one_of
 from gsa_fast._results.result import Result
+from gsa_fast.plots._style import measure_label
 
 
 def checked_result(result: Any) -> Result:
@@ -12,6 +13,11 @@ def checked_result(result: Any) -> Result:
     if not isinstance(result, Result):
         raise TypeError(f"This plot needs a result, such as that of gsa_fast.sobol, not {result!r:.60}.")
     return result
+
+
+def meaning(result: Result, measure: str) -> str:
+    """Return the words for a measure of this result."""
+    return result._MEANINGS.get(measure) or measure_label(measure)
 
 
 def one_measure(measure: str | None, available: Collection[str]) -> str:

@@ -21,6 +21,9 @@ from gsa_fast.testfunctions import TestFunction as Function
 
 DATA = Path(__file__).parents[1] / "data"
 SMALL, WIDE = gsa.Problem.unit(4), gsa.Problem.unit(40)
+LINKED = gsa.Problem(
+    dict.fromkeys(SMALL.names, (0, 1)), correlation=gsa.Correlation({("x1", "x4"): 0.6}, kind="spearman")
+)
 
 
 def model(x):
@@ -38,6 +41,8 @@ METHODS = {
     "winding": partial(gsa.sobol, problem=SMALL, n=256, estimator="saltenis", design=designs.Winding(True)),
     "rbd": partial(gsa.rbd_fast, problem=SMALL, n=1501),
     "morris": partial(gsa.morris, problem=SMALL, n=256),
+    "kucherenko": partial(gsa.sobol, problem=LINKED, n=256),
+    "shapley": partial(gsa.shapley, problem=LINKED, n=256),
     "screen": partial(gsa.screen, problem=WIDE, n=32),
     "adaptive": partial(gsa.adaptive_totals, problem=WIDE, budget=41 * 128),
     "lo-piano": partial(gsa.adaptive_totals, problem=SMALL, budget=1500, scheme="lo-piano"),
@@ -84,7 +89,7 @@ def test_shuffled_telling_with_saves_equals_the_plain_call(method, tmp_path):
     study, rng, seen = unstarted(method, path := tmp_path / "c"), np.random.default_rng(0), []
     size = (
         [METHODS[method].keywords["n"]]
-        if method in ("sobol", "winding", "morris", "subsets", "fixing")
+        if method in ("sobol", "winding", "morris", "kucherenko", "shapley", "subsets", "fixing")
         else []
     )
     while not study.finished:

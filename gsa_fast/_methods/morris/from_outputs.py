@@ -14,6 +14,7 @@ from gsa_fast._methods.given_data.columns import named_columns, output_array
 from gsa_fast._methods.given_data.labels import check_row_labels
 from gsa_fast._methods.morris.reading import Sample, read_sample
 from gsa_fast._methods.morris.result import MorrisResult
+from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, checked_problem, structure
 from gsa_fast._problem.structure import Structure
 
@@ -102,6 +103,7 @@ def morris_from_outputs(x: Any, y: Any, problem: Problem, *, on_failure: str = "
     [1.0, -3.0]
     """
     inputs = structure(checked_problem(problem))
+    inputs.require(Reach.NONE, "Morris's method")
     drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
     notes = check_row_labels([("x", x), ("y", y)])
     x, (y, labels) = _points(x, inputs), output_array(y)
