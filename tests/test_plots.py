@@ -197,3 +197,12 @@ def test_a_screening_shows_its_threshold_and_the_rest():
     assert [label.get_text() for label in ax.get_yticklabels()] == ["x1", "x2", "98 inactive together"]
     assert ax.patches[-1].get_width() == found.rest_total > ax.get_xlim()[0]
     assert ax.lines[-1].get_xdata()[0] == found.threshold > ax.get_xlim()[0]
+
+
+def test_indices_takes_a_selection_and_its_heat_map_keeps_signs():
+    result = gsa.morris(lambda x: {"a": x[0] - 3 * x[1], "b": 2 * x[0]}, gsa.Problem.unit(2), 8, rng=0)
+    ax = plots.indices(result.select("b"), measures="mu")
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([2, 0])
+    (image,) = plots.indices(result, pyplot.subplots()[1], measures="mu", top=1).images
+    assert image.get_array().ravel().tolist() == pytest.approx([-3, 0])
+    assert image.get_clim() == pytest.approx((-3, 3))

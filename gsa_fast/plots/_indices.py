@@ -57,7 +57,7 @@ def indices(
     matplotlib.axes.Axes
         Of several panels, the first.
     """
-    result, place = whole_and_place(checked_result(result), output)
+    result, place = whole_and_place(given := checked_result(result), output)
     available, measures = result._measures(), measure if measures is None else measures
     asked = available if measures is None else [measures] if isinstance(measures, str) else measures
     if not (chosen := {name: available[one_measure(name, available)] for name in asked}):
@@ -73,15 +73,19 @@ def indices(
         math.prod(shape) > 1 and (len(shape) == 1 or (len(shape) == 2 and any(axes_of(shape))))
     ):
         return over_time(result, ax, times=times, measure=leader, top=top, output=place)
-    return _one_output(result, ax, place if output is not None else None, chosen, leader, top)
+    return _one_output(result, ax, output if result is given else place, chosen, leader, top)
 
 
 def _heat_map(result: Result, ax: Any, measure: str, top: int | None) -> Any:
     values, names = result._measures()[measure], result.output_names or ()
-    shown = _style.leading(np.fmax.reduce(values), top)
+    shown = _style.leading(np.fmax.reduce(result._scores(measure, values)), top)
     ax = _style.axes(ax, (np.clip(3 + 0.25 * len(names), 6.4, 14), np.clip(2 + 0.25 * len(shown), 3, 14)))
-    image = ax.imshow(values[:, shown].T, "Blues", vmin=0, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label=meaning(result, measure))
+    scale: dict[str, Any] = {"cmap": "Blues", "vmin": 0}
+    if measure in result._SIGNED:
+        largest = abs(np.nan_to_num(values)).max() or 1.0
+        scale = {"cmap": "RdBu", "vmin": -largest, "vmax": largest}
+    image = ax.imshow(values[:, shown].T, aspect="auto", interpolation="nearest", **scale)
+    ax.figure.colorbar(image, ax=ax, label=_style.measure_label(measure))
     factors = [result.names[j] for j in shown]
     for axis, words, turn in (ax.xaxis, names, 90), (ax.yaxis, factors, 0):
         ticks = range(0, len(words), -(-len(words) // _MOST_NAMED_SQUARES) or 1)
