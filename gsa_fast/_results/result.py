@@ -43,6 +43,7 @@ class Result:
 
     _ROW = "factor"  # what each of the names stands for
     _SORTED = False  # whether even a short table has its largest values first
+    _IN_UNITS = False  # whether the measures have the output's unit, and so can be of any size
     _SIGNED: tuple[str, ...] = ()  # measures that may well be negative, and are ranked by their size
     _MEANINGS: Mapping[str, str] = {}  # what a plot calls a measure that does not have its usual meaning
     _SHARED: tuple[str, ...] = ("n_rows", "u")  # arrays that are not by output

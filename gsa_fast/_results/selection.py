@@ -23,8 +23,8 @@ class Selection(Result):
         self._place: Place
         self._shape: Shape
         vars(self).update(_whole=whole, _place=place, _shape=remaining(whole._output_shape, place))
-        vars(self).update(names=whole.names, _ROW=whole._ROW, _SORTED=whole._SORTED, _SIGNED=whole._SIGNED)
-        vars(self).update(_MEANINGS=whole._MEANINGS)
+        for name in "names", "_ROW", "_SORTED", "_IN_UNITS", "_SIGNED", "_MEANINGS":
+            vars(self)[name] = getattr(whole, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A result cannot be changed.")

@@ -24,6 +24,7 @@ class Tabular(Protocol):
 
     _ROW: str
     _SORTED: bool
+    _IN_UNITS: bool
     names: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -105,6 +106,11 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if 5e-5 <= abs(value) < 1e5 else f"{value:.0e}"
 
 
+def _amount(value: float) -> str:
+    """Write a number whose size depends on its unit, with at least four digits."""
+    return _number(value) if value == 0 or 0.1 <= abs(value) < 1e5 else f"{value:#.4g}"
+
+
 def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...], pairs: bool) -> Table:
     size = len(result.names)
     where: tuple[Array, ...] = np.triu_indices(size, 1) if pairs else (np.arange(size),)
@@ -116,6 +122,7 @@ def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...],
         top = np.argsort(-result._scores(leading, measures[leading][output][where]), kind="stable")[:most]
         where = tuple(index[top] for index in where)
     at: tuple[Any, ...] = (*output, *where)
+    text = _amount if result._IN_UNITS else _number
     columns = [
         [word, *(", ".join(printable(result.names[i]) for i in row) for row in zip(*where, strict=True))]
     ]
@@ -124,12 +131,12 @@ def _table(result: Tabular, measures: dict[str, Array], output: tuple[int, ...],
         for mark, which in ("*", result._undecided(name)), ("!", result._negative(name)):
             if which is not None:
                 marks[which[at]] = mark
-        columns.append([f"{name} ", *(_number(v) + m for v, m in zip(values[at], marks, strict=True))])
+        columns.append([f"{name} ", *(text(v) + m for v, m in zip(values[at], marks, strict=True))])
         if (interval := result._interval(name)) is not None:
             ends = zip(interval[0][at], interval[1][at], strict=True)
-            columns.append(["95 % interval", *(f"[{_number(low)}, {_number(high)}]" for low, high in ends)])
+            columns.append(["95 % interval", *(f"[{text(low)}, {text(high)}]" for low, high in ends)])
         for suffix, extra in result._extras(name).items():
-            columns.append([suffix, *map(_number, np.broadcast_to(extra, values.shape)[at])])
+            columns.append([suffix, *map(text, np.broadcast_to(extra, values.shape)[at])])
     caption = "" if pairs else printable(output_words(result._output_shape, output))
     rows = [list(row) for row in zip(*columns, strict=True)]
     return Table(caption, rows, footer, result._caption(output) if caption else "")

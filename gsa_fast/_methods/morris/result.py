@@ -97,6 +97,7 @@ class MorrisResult(Result):
     """
 
     __module__ = "gsa_fast"
+    _IN_UNITS = True
     _SIGNED = ("mu",)
     mu_star: Array
     mu: Array

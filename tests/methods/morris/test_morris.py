@@ -253,6 +253,11 @@ def test_bad_options(options, words):
         gsa.MorrisStudy(gsa.Problem.unit(2), **options)
 
 
+def test_the_table_has_four_digits_in_any_unit():
+    result = run(lambda x: {"y": 1.234e-4 * x[:, 0], "z": 1.499e9 * x[:, 0]}, gsa.Problem.unit(1), 8)
+    assert "[0.0001234, 0.0001234]" in repr(result) and "[1.499e+09, 1.499e+09]" in repr(result.select("z"))
+
+
 def test_named_outputs_and_exports():
     result = gsa.morris(lambda x: {"a": x[0] * x[1], "b": -x[1]}, gsa.Problem.unit(2), 12, rng=0)
     assert_allclose(result.select("b").mu, [0, -1])
