@@ -94,6 +94,7 @@ def print_speed():
         "SALib's sample": best(salib_sample, 3),
         "SALib's analysis": best(lambda: salib_analysis(x, y), 3),
         "the model on SALib's points": best(lambda: G.parallel(x), 10),
+        "a bare parallel loop of the model's calls": best(lambda: G.bare_points(N, K + 1), 100),
     }
     for name, seconds in times.items():
         print(f"{name}: {1000 * seconds:.2f} ms")
