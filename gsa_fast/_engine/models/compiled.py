@@ -142,7 +142,8 @@ class CompiledModel(Model):
         route, n_outputs = plan.route, len(centre)
         callee = self._callee(route)
         tile = max(callee.width, plan.summer(n_outputs, plan.source(stop)).leaf_size)
-        stop -= (stop - start) % tile
+        if callee.width > 1:  # a vectorized model gets fixed calls
+            stop -= (stop - start) % tile
         threads = self.pace.threads_for((stop - start) * plan.n_runs, 1 if self.starts_threads else threads)
         size = min(1 << level, max(tile, floor_power((stop - start) // (threads * _TASKS_PER_THREAD))))
         too_large = tile * (len(plan.inputs) + plan.n_runs * n_outputs) > 2 * SLAB_VALUES
