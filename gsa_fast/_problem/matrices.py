@@ -129,7 +129,7 @@ def workbook_correlation(source: Source, make: Callable[..., _T]) -> _T | None:
         )
     for title, kind in named:
         return _made(source.name, _from_sheet(source, title), kind, make)
-    for title in titles[:1]:
+    for title in titles[: int(len(book.sheetnames) > 1)]:  # a lone sheet is that of the inputs
         warn(
             f"{source.name}: no correlations are read from the sheet {title!r}, so the inputs are "
             "independent. To use them, name it for their kind, as in 'Spearman correlation'."

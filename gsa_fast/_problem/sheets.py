@@ -178,6 +178,8 @@ def _without_remarks(keys: list[str], rows: list[Record]) -> list[str]:
 def _check_columns(name: str, header: Record, rows: list[Record], decimal: str | None) -> None:
     """Refuse repeated columns, and a misspelling of one that the rows need. Any other is the user's own."""
     keys = header.cells
+    for key in (key for key in keys if key.startswith("correlat")):
+        warn(f"{name}: the column {key!r} has no effect. State correlations in TOML, or on their own sheet.")
     for key in _COLUMNS:
         if keys.count(key) > 1:
             raise fault(name, header.line, f"more than one column stands for {key!r}.")

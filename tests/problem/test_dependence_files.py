@@ -90,6 +90,11 @@ def test_a_workbook_states_its_correlation_on_a_sheet_that_names_the_kind(tmp_pa
     assert gsa.Problem.read(path) == PLAIN
 
 
+def test_a_column_of_correlations_is_not_passed_over_in_silence(tmp_path):
+    with pytest.warns(gsa.GsaWarning, match="'correlated with' has no effect"):
+        read(tmp_path, "name,low,high,Correlated with\na,0,1,b\nb,0,1,a\n", "p.csv")
+
+
 def test_rows_from_a_file(tmp_path):
     (tmp_path / "draws.csv").write_text("chain,rock,depth\n1,shale,1.5\n1,chalk,4\n2,shale,2.5\n")
     text = '[inputs]\nsite = { distribution = "rows", names = ["depth", "rock"], file = "draws.csv" }'

@@ -31,7 +31,13 @@ def _effects(k: int, correlated: bool, m: Moments) -> dict[str, Array]:
     before, after = 2 + np.arange(k), 2 + k + np.arange(k)
     ends = (before, after) if correlated else (_B,)
     credits = sum(m.dot(Step(after, before), Step(end, _A)) for end in ends)
-    return {"mean": mean, "variance": variance, "shapley": credits / np.sum(credits, axis=-1, keepdims=True)}
+    values = {
+        "mean": mean,
+        "variance": variance,
+        "shapley": credits / np.sum(credits, axis=-1, keepdims=True),
+    }
+    # The same steps give totals, whose pattern can show a noisy model.
+    return values if correlated else values | {"total_order": m.square(Step(after, before)) / (2 * variance)}
 
 
 def _summer(products: Products, n_outputs: int, source: Leading) -> SumKernel:

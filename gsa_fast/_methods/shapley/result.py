@@ -10,6 +10,7 @@ from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._methods.shapley.plan import ShapleyPlan
 from gsa_fast._problem.problem import structure
 from gsa_fast._results.estimates import Estimates
+from gsa_fast._results.patterns import with_checks
 from gsa_fast._results.variance import VarianceResult, by_factor
 
 _CORRELATED = (
@@ -65,6 +66,11 @@ class ShapleyResult(VarianceResult):
     def confidence_interval(self, index: str = "shapley", level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper ends of each effect's interval, from the spread between batches."""
         return super().confidence_interval(index, level)
+
+    def _checked(self) -> Estimates:
+        # Dropped blocks change the inputs' distribution, and have a warning of their own.
+        testable = "total_order" in self._estimates.values and not self.n_dropped
+        return self._estimates.extended(with_checks) if testable else self._estimates
 
     def _title(self) -> str:
         spread = "" if self._shape else f"; mean {self.mean:.6g}, variance {self.variance:.6g}"

@@ -108,3 +108,9 @@ def test_the_seed_as_an_input():
 
     result = gsa.sobol(model, gsa.Problem(INPUTS | {"seed": gsa.RandomSeed()}), 4096, rng=0)
     assert_allclose([result.first_order, result.total_order], [[0.5, 0, 0, 0], [0.5, 0.5, 0, 0.5]], atol=0.05)
+
+
+def test_shapley_warns_of_strong_noise():
+    rng = np.random.default_rng(0)
+    with pytest.warns(gsa.GsaWarning, match=r"looks noisy: about (4[5-9]|5[0-5]) %"):
+        gsa.shapley(lambda x: usual(*x.T, rng.normal(size=len(x))), PROBLEM, 4096, vectorized=True, rng=0)
