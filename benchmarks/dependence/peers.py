@@ -80,7 +80,23 @@ def shapley(k: int = 100, n: int = 2**13, seeds: int = 20) -> None:
         result.confidence_interval()
         return result.shapley
 
-    mine, other = best(ours, 9)[0], best(peer, 3)[0]
+    slopes, offsets = 4 / (1 + np.arange(k)), np.arange(k) / (1 + np.arange(k))
+
+    @numba.njit(fastmath=True)
+    def by_columns(x):
+        y = np.ones(len(x))
+        for i in range(k):
+            column, slope, offset = x[:, i], slopes[i], offsets[i]
+            for row in range(len(y)):
+                y[row] *= abs(column[row] - 0.5) * slope + offset
+        return y
+
+    def vectorized() -> Any:
+        return gsa.shapley(by_columns, case.problem, n, vectorized=True, rng=0).confidence_interval()
+
+    mine, (wide, ends), other = best(ours, 9)[0], best(vectorized, 9), best(peer, 3)[0]
+    assert np.allclose(np.mean(ends, axis=0), ours())
+    print(f"Shapley, vectorized model: gsa_fast {wide:.4f} s, {other / wide:.0f}x")
     errors = (
         np.array([method(seed) for seed in range(seeds)]) - case.exact["shapley"] for method in (ours, peer)
     )
