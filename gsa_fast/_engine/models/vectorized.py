@@ -116,9 +116,12 @@ class VectorizedModel(PythonModel):
 
     @staticmethod
     def _points(request: Request, lanes: Array, runs: Array) -> Array:
-        points = np.empty((len(lanes), request.route.k))
-        write_points(request.route, request.base, lanes, runs, np.empty(request.route.k), points)
-        return np.asfortranarray(points)
+        # Block by block, as in any other order each point would take all of its block's steps again.
+        points, order = np.empty((len(lanes), request.route.k)), np.lexsort((runs, lanes))
+        write_points(
+            request.route, request.base, lanes[order], runs[order], np.empty(request.route.k), points
+        )
+        return np.asfortranarray(points[np.argsort(order)])
 
     def _longest(self, samples: Iterable[Array]) -> Shape:
         """Try points by themselves, as one at which a solver gives up may cut short a whole call."""
