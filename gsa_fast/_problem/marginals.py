@@ -62,6 +62,16 @@ class Marginal:
             return np.array(self.labels)[values.astype(np.intp)]
         return values.astype(np.int64 if self.kind is int else self.kind, copy=False)
 
+    def positions(self, name: str, values: Any) -> Any:
+        """Undo `typed_column` for labels. Numbers are taken to be positions already, and NaN stays."""
+        known, items = {label: at for at, label in enumerate(self.labels)}, np.asarray(values, object)
+        for value in (item for item in items.flat if isinstance(item, str) and item not in known):
+            raise ValueError(
+                f"Input {name!r} has no label {value!r:.60}, only {listing(map(repr, self.labels))}."
+            )
+        found = [known[item] if isinstance(item, str) else item for item in items.flat]
+        return np.array(found, object).reshape(items.shape)
+
     def fixed_at(self, name: str, value: Any) -> "Marginal":
         """Return this input fixed at a value. It keeps its type where the value allows that."""
         if self.labels:

@@ -219,6 +219,8 @@ def test_salibs_names_give_way_to_the_models_own(tmp_path):
         "max",
         "mean",
     )
+    y = pd.DataFrame(both(*gsa.SobolStudy(problem, rng=0).ask(64)[1].T))
+    assert gsa.sobol_from_outputs(y, problem).output_names == ("mass", "sag")
     assert run(both, problem).output_names == ("mass", "sag")
     assert run(np.sum, problem).output_names is None
 

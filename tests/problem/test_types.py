@@ -163,3 +163,17 @@ def test_any_labels_come_back_from_problem_and_study_files(tmp_path_factory, lab
     gsa.SobolStudy(gsa.Problem.read(folder / "p.json")).save(folder / "s.gsa")
     problem = gsa.load(folder / "s.gsa").problem
     assert [problem.decode([at])["x"] for at in range(len(labels))] == labels
+
+
+@pytest.mark.parametrize(("low", "high", "loc"), [(1, 2**31 - 1, 0), (-20_000, 7, 3), (0, 2**16, 0)])
+def test_wide_ranges_of_integers_are_scipys(low, high, loc):
+    law = stats.randint(low, high, loc)
+    unit = gsa.Problem.unit(1).sample(4096, rng=0)
+    np.testing.assert_array_equal(gsa.Problem({"n": law}).sample(4096, rng=0), law.ppf(unit))
+
+
+@pytest.mark.parametrize("method", [gsa.rbd_fast, gsa.surrogate_indices])
+def test_methods_for_smooth_effects_say_that_they_miss_a_seed(method):
+    problem = gsa.Problem({"a": (0, 1), "seed": gsa.RandomSeed()})
+    with pytest.warns(gsa.GsaWarning, match="indices of 'seed' miss the noise"):
+        method(lambda a, seed: a + 0.2 * np.random.default_rng(seed).random(), problem, 129, rng=0)

@@ -8,7 +8,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._jit.kernel import helper, kernel
 
-UNIFORM, NORMAL, LOGNORMAL, LOGUNIFORM, TRIANGULAR, TRUNCATED_NORMAL, WEIBULL, TABLE = range(8)
+UNIFORM, NORMAL, LOGNORMAL, LOGUNIFORM, TRIANGULAR, TRUNCATED_NORMAL, WEIBULL, TABLE, INTEGER = range(9)
 
 
 class Quantiles(NamedTuple):
@@ -89,6 +89,13 @@ def _truncated_normal(u: float, low: float, high: float, below: float, above: fl
 
 
 @helper
+def _integer(u: float, low: float, stop: float) -> float:
+    """Return the least integer from `low` on whose cumulative probability reaches `u`."""
+    value = max(np.ceil(u * (stop - low) + low) - 1, low)
+    return value - 1 if value > low and (value - low) / (stop - low) >= u else value
+
+
+@helper
 def _look_up(u: float, levels: Array, low: int, high: int) -> int:
     while low < high:
         middle = (low + high) // 2
@@ -129,6 +136,8 @@ def transform_row(quantiles: Quantiles, index: int, row: Array) -> None:
             u = _truncated_normal(u, own[0], own[1], own[2], own[3], own[4])
         elif family == WEIBULL:
             u = (-math.log1p(-u)) ** own[0]
+        elif family == INTEGER:
+            u = _integer(u, own[0], own[1])
         else:
             u = quantiles.values[_look_up(u, quantiles.levels, int(own[0]), int(own[1]))]
         row[i] = u

@@ -114,6 +114,8 @@ class Transform:
             return q.UNIFORM, parameters[0], parameters[-1] - parameters[0]
         if form := _continuous(marginal.family.removeprefix("scipy.stats."), list(parameters[:-2])):
             return form[0], *parameters[-2:], *form[1:]
+        if marginal.family == "scipy.stats.randint" and parameters[1] - parameters[0] > _MOST_TABLE_VALUES:
+            return q.INTEGER, parameters[2], 1.0, *parameters[:2]
         if (table := _table(marginal)) is None:
             return None
         first = sum(map(len, self._levels))

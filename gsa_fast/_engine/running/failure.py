@@ -43,16 +43,9 @@ class Failure:
             text,
         )
 
-    def place(self, problem: Any) -> str:
+    def place(self, problem: Problem) -> str:
         """Name the run and its point."""
-        values = (
-            f"{name}={value!r}"
-            for name, value in (
-                structure(problem).decode(self.point).items()
-                if isinstance(problem, Problem)
-                else zip(problem, self.point.tolist(), strict=True)
-            )
-        )
+        values = (f"{name}={value!r}" for name, value in structure(problem).decode(self.point).items())
         return f"run {self.run_id}, at {listing(values, most=12)}"
 
     def cause(self) -> str:
@@ -75,7 +68,7 @@ class Failure:
         others = self.run_id > 0 or (self.error is None and self.n_failed < self.n_made)
         return _ADVICE if has_shape and others else "No run has succeeded yet."
 
-    def exception(self, problem: Any, advice: str = "") -> BaseException:
+    def exception(self, problem: Problem, advice: str = "") -> BaseException:
         """Return the model's own exception with a note on the run, or else a `FailedRunError`."""
         place, error, advice = self.place(problem), self.error, advice or self.advice(has_shape=True)
         count = f"{self.n_failed:,} of the last {self.n_made:,} runs failed"

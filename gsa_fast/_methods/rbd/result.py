@@ -14,6 +14,7 @@ from gsa_fast._methods.rbd.estimates import RbdEstimates
 from gsa_fast._methods.rbd.plan import RbdPlan
 from gsa_fast._problem.problem import structure
 from gsa_fast._results.result import frozen
+from gsa_fast._results.seeds import unseen_seeds
 from gsa_fast._results.variance import VarianceResult, by_factor
 
 _HEAVY_TAIL = (
@@ -77,7 +78,8 @@ class RbdResult(VarianceResult):
         plan = state.plan
         assert isinstance(plan, RbdPlan)
         options, live = plan.options, structure(plan.problem).live
-        super().__init__(RbdEstimates(plan, state), state.centre, state.shape, state.alerts(), plan.n_runs)
+        alerts = state.alerts() + unseen_seeds(plan.problem, "RBD")
+        super().__init__(RbdEstimates(plan, state), state.centre, state.shape, alerts, plan.n_runs)
         vars(self).update(_live=np.array(sorted(live, key=live.__getitem__)), names=plan.problem.factors)
         vars(self).update(n=options.n, n_designs=plan.n_runs, n_runs=plan.cost(options.n), seed=seed)
         vars(self).update({name: getattr(options, name) for name in _SETTINGS})

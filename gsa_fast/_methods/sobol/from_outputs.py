@@ -7,6 +7,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
+from gsa_fast._engine.models.outputs import read_output
 from gsa_fast._engine.study.sums import SumLedger
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.sobol.designs import Radial, Symmetric, pair_up
@@ -63,7 +64,7 @@ def sobol_from_outputs(
 
     Parameters
     ----------
-    y : array of shape (runs,) or (runs, ...)
+    y : array of shape (runs,) or (runs, ...), DataFrame or dict of columns
         Block by block: A, then AB for each factor, with `second_order` BA for each factor, then B. It is
         read where it is, and the result refers to it for bootstrap intervals.
     problem : Problem
@@ -82,17 +83,14 @@ def sobol_from_outputs(
     structure(checked_problem(problem)).require(Reach.NONE, "An analysis of SALib's sample")
     plan = make_plan(problem, options, seed=0)
     ledger = SumLedger(plan, drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop")
-    threads, y, k = (
-        team_size(checks.workers(workers)),
-        checks.real_array("y", y),
-        len(structure(problem).live),
-    )
+    threads, k = team_size(checks.workers(workers)), len(structure(problem).live)
+    y, shape = read_output(y, rows=True, what="y")
     size, other = (2 * k + 2, k + 2) if second_order else (k + 2, 2 * k + 2)
     if y.ndim == 0 or not y.size:
         raise ValueError(f"y must have a row for each run, but has shape {y.shape}.")
     if len(y) % size:
         raise _wrong_length(len(y), size, other, second_order)
-    ledger.expect(y.shape[1:])
+    ledger.expect(shape)
     y = y.reshape(len(y) // size, size, -1)
     blocks, used = np.arange(len(y)), y[:, : plan.n_runs]  # "saltenis" has no use for B
     ledger.add_blocks(blocks, used, threads)

@@ -99,7 +99,7 @@ class Stream:
         if (run_id := faults[inline.FAILED]) >= 0:
             point = self._plan.points(np.array([run_id]))[0]
             made = int((self.state.reached - self.state.batches[:, 0]).sum()) * self._plan.n_runs
-            raise Failure(run_id, point, np.array([np.nan]), 1, made).exception(self._plan.problem.names)
+            raise Failure(run_id, point, np.array([np.nan]), 1, made).exception(self._plan.problem)
         if faults[inline.OUT_OF_ORDER] >= 0:
             raise ValueError(
                 f"Block {faults[inline.OUT_OF_ORDER]} was added twice or out of "

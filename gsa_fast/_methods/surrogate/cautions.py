@@ -30,9 +30,8 @@ def unmet_values(problem: Problem, points: Points) -> list[str]:
         if marginal.family == "choice":
             law = points.space.law(j)
             absent = np.setdiff1d(np.arange(len(law.nodes)), np.rint(points.places(j)))
-            unmet += [f"{name!r} = {listing(f'{value:g}' for value in law.nodes[absent])}"] * bool(
-                len(absent)
-            )
+            words = [repr(marginal.typed(v)) if marginal.labels else f"{v:g}" for v in law.nodes[absent]]
+            unmet += [f"{name!r} = {listing(words)}"] * bool(words)
         elif marginal.family != "uniform" and not np.ptp(values := points.column(j)):
             unmet.append(f"{name!r} other than {values[0]:g}")
     warning = f"No run has {listing(unmet)}. What the model does there is in no index and no interval."

@@ -9,6 +9,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import GsaWarning, listing
+from gsa_fast._base.shapes import with_names
 from gsa_fast._engine.study.dropping import FILLED
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data.cautions import rows_message
@@ -31,6 +32,7 @@ from gsa_fast._methods.surrogate.surrogate import (
     most_rows,
 )
 from gsa_fast._problem.problem import Problem, checked_problem, structure
+from gsa_fast._results.seeds import unseen_seeds
 
 _MOST_LEADING = 32
 _MOST_LAWS = 512  # so many inputs are compared with their distributions, the leading ones first
@@ -55,7 +57,9 @@ def _of_problem(x: Any, y: Any, problem: Problem) -> tuple[Any, list[str]]:
         )
     rows, output = len(named[0][1]), [y] if isinstance(y, str) and y in given else []
     for name, values in given.items():  # categories that are numbers stand for themselves
-        if (
+        if name in own.column_of and own.marginals[own.column_of[name]].labels:
+            given[name] = own.marginals[own.column_of[name]].positions(name, values)
+        elif (
             getattr(getattr(getattr(values, "dtype", None), "categories", None), "dtype", np.dtype("O")).kind
             in "biuf"
         ):
@@ -167,6 +171,7 @@ def surrogate_from_data(
     if problem is not None:
         alerts += misfits(points.take(distinct), names, leading[:_MOST_LAWS]) + unmet_values(problem, points)
         alerts += wild_tails(problem, points, surrogate.estimate(TOTAL))
+        alerts += unseen_seeds(problem, "A surrogate")
     if not (design and design.balanced):
         shown = leading[totals[leading] > 1e-3][:_MOST_LEADING]
         alerts += dependence(np.asfortranarray(rows[np.sort(distinct)]), shown, names, threads)
@@ -174,12 +179,13 @@ def surrogate_from_data(
     result = SurrogateResult(
         surrogate,
         inputs,
-        table.output_shape,
+        with_names(
+            table.output_shape, table.output_names or (structure(problem).outputs if problem else None)
+        ),
         table.never_defined,
         alerts,
         notes,
         **facts,
-        output_names=table.output_names,
     )
     result._advise(
         "Add rows, transform a heavy-tailed output, or add the inputs "

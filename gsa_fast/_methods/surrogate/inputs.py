@@ -18,11 +18,14 @@ class Inputs(NamedTuple):
     factors: tuple[str, ...]
     live: Array
     labels: dict[int, list[Any]]  # for a column of categories, those that its numbers stand for
+    by_position: bool = False  # those numbers are the problem's, so the user may give them too
 
     def _numbers(self, column: int, values: Any) -> Array:
         if (labels := self.labels.get(column)) is None:
             return real_array(f"Input {self.names[column]!r}", values)
         codes, values = {label: code for code, label in enumerate(labels)}, np.asarray(values, object)
+        if self.by_position:
+            codes |= {code: code for code in codes.values()}
         if unknown := [value for value in values.flat if value not in codes]:
             raise ValueError(
                 f"Input {self.names[column]!r} has no category "
@@ -52,4 +55,7 @@ class Inputs(NamedTuple):
 
 def problem_inputs(problem: Problem) -> Inputs:
     own = structure(problem)
-    return Inputs(problem.names, np.flatnonzero(own.varies), problem.factors, np.array(list(own.live)), {})
+    labels = {column: list(item.labels) for column, item in enumerate(own.marginals) if item.labels}
+    return Inputs(
+        problem.names, np.flatnonzero(own.varies), problem.factors, np.array(list(own.live)), labels, True
+    )

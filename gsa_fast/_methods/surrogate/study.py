@@ -19,6 +19,7 @@ from gsa_fast._methods.surrogate.sampling import MOST_JOINT
 from gsa_fast._methods.surrogate.strategy import Strategy, has_converged
 from gsa_fast._methods.surrogate.surrogate import FEWEST_ROWS, MOST_POINT_VALUES
 from gsa_fast._problem.problem import Problem, checked_problem, structure
+from gsa_fast._results.seeds import unseen_seeds
 
 MOST_INPUTS = MOST_POINT_VALUES // 1024
 MOST_BUDGET = 2**18
@@ -85,6 +86,7 @@ class SurrogateStudy(GrowingStudy):
         surrogate, alerts = runs.surrogate(), probe.alerts(ledger.remarks, filled=True)
         alerts += unmet_values(self._problem, runs.fits.points)
         alerts += wild_tails(self._problem, runs.fits.points, surrogate.estimate(TOTAL))
+        alerts += unseen_seeds(self._problem, "A surrogate")
         noise = runs.noise()
         if noisy := noise is not None and noise.max() > 0.1:
             notes.append(

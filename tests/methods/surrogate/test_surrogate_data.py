@@ -3,7 +3,9 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -154,3 +156,19 @@ def test_the_values_of_a_choice():
     x[5, 0] = 2.5
     with pytest.raises(ValueError, match=r"'a' holds 2\.5"):
         gsa.surrogate_from_data(x, linear(x), problem)
+
+
+def test_labels_in_tables_predictions_and_plots():
+    problem = gsa.Problem({"a": (0, 1), "wood": gsa.Choice(["oak", "elm", "ash"])})
+    x = pd.DataFrame(problem.decode(problem.sample(64, rng=0)))
+    y = pd.DataFrame({"y": x["a"] + x["wood"].map({"oak": 0, "elm": 1, "ash": 0.5}), "z": x["a"]})
+    for table in x, x.astype({"wood": "category"}), problem.sample(64, rng=0):
+        found = gsa.surrogate_from_data(table, y, problem, rng=0).select("y")
+        assert found.total_order == pytest.approx([1 / 3, 2 / 3], abs=1e-6)
+    assert found.predict({"a": [0.25, 0.5], "wood": ["elm", "oak"]}) == pytest.approx([1.25, 0.5], abs=1e-6)
+    assert found.predict([0.25, 2]) == pytest.approx(0.75, abs=1e-6)
+    ax = gsa.plots.effects(found)
+    assert [text.get_text() for text in ax.texts] == ["oak", "elm", "ash"]
+    pyplot.close(ax.figure)
+    with pytest.raises(ValueError, match="'wood' has no label 'yew'"):
+        gsa.surrogate_from_data(x.replace("ash", "yew"), y, problem)
