@@ -264,3 +264,14 @@ def test_the_filter_in_ngspice_by_every_route(cli, tmp_path, monkeypatch):
         assert_array_equal(
             indices(cli.json(f"run {study} -n 32 -s 0 --scheduler {cluster.scheduler_address}")), expected
         )
+
+
+def test_a_stored_study_with_types_names_and_parts(cli):
+    shutil.copytree(Path(__file__).parents[1] / "data" / "parts", "stored")
+    problem = gsa.load("stored/typed-v2.gsa").problem
+    assert repr(problem.decode([0.5, 2, 1, 1])) == "{'a': 0.5, 'n': 2, 'on': True, 'wood': 'ash'}"
+    found = cli.json("analyze --study stored/typed-v2.gsa")
+    assert found["output_names"] == ["mass", "sag"]
+    assert_allclose(
+        indices(found), indices(gsa.sobol(lambda x: (x.sum(), x[0]), problem, 4, rng=0).to_dict()), atol=1e-12
+    )
