@@ -1,11 +1,13 @@
 """The correlation of two inputs, as a function of that of the standard normals behind them.
 
 For ranks of continuous inputs it has a closed form. Otherwise each input is expanded in Hermite polynomials
-of its normal, and by Mehler's formula the correlation is the power series sum(a_n b_n r^n).
+of its normal, and by Mehler's formula the correlation is the power series sum(a_n b_n r^n). For two discrete
+inputs that converges slowly near 1, so there their steps are taken pair by pair.
 """
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +18,18 @@ _GRID = np.linspace(-8, 8, 8001)
 _FEWEST_TERMS, _MOST_TERMS = 24, 1024  # small terms count too, beside large ones of the partner
 _LEFT_OUT = 1e-5  # the share of an input's variance that its series may lack
 _TAIL, _MOST_IN_TAIL = 7.5, 2e-3
-# How far the series is trusted. That of two discrete inputs converges slowly near 1.
-_REACH, _ROUGH_REACH = 0.9999, 0.99
+# How far a series is trusted, one that was cut short, and the sum over pairs of steps.
+_REACH, _ROUGH_REACH, _FULL_REACH = 0.9999, 0.99, 1 - 1e-7
+_MOST_STEP_PAIRS = 2**16
 _CHUNK = 4096
+
+
+class _Expansion(NamedTuple):
+    """A standardised input, or its mid-rank, as a function of its normal."""
+
+    steps: Array
+    rises: Array
+    terms: Array  # the Hermite coefficients, from degree 1 on
 
 
 def is_discrete(item: Marginal) -> bool:
@@ -50,8 +61,7 @@ def _staircase(name: str, item: Marginal) -> tuple[Array, Array]:
     return (low + high) / 2, values[np.append(0, rises + 1)]
 
 
-def _series(name: str, item: Marginal, ranks: bool) -> Array:
-    """Return the Hermite coefficients, from degree 1 on, of the standardised input or of its mid-rank."""
+def _expand(name: str, item: Marginal, ranks: bool) -> _Expansion:
     from scipy.special import ndtr
 
     steps, values = _staircase(name, item)
@@ -71,7 +81,21 @@ def _series(name: str, item: Marginal, ranks: bool) -> Array:
         terms.append(rises @ now / np.sqrt(n + 1))  # by parts, each step adds the degree below
         before, now = now, (steps * now - np.sqrt(n) * before) / np.sqrt(n + 1)
         left -= terms[-1] ** 2
-    return np.array(terms)
+    return _Expansion(steps, rises, np.array(terms))
+
+
+def _by_steps(one: _Expansion, other: _Expansion, normal: float) -> float:
+    """Return the correlation by Plackett's identity: its slope is the normals' density at the pairs of steps.
+
+    The integral is over the logarithm of the angle arccos(r), in which it is smooth up to r = 1.
+    """
+    (nodes, weights), sign = np.polynomial.legendre.leggauss(64), np.copysign(1, normal)
+    span, s, t = np.log(np.arccos(abs(normal)) / (np.pi / 2)), one.steps[:, None], sign * other.steps
+    total, gaps, products = 0.0, (s - t) ** 2 / 2, s * t
+    for angle, weight in zip(np.pi / 2 * np.exp(span * (nodes + 1) / 2), weights, strict=True):
+        densities = np.exp(-gaps / np.sin(angle) ** 2 - products / (1 + np.cos(angle)))
+        total += weight * angle * (one.rises @ densities @ other.rises)
+    return float(-sign * span * total / (4 * np.pi))
 
 
 class Conversion:
@@ -79,7 +103,7 @@ class Conversion:
 
     def __init__(self, kind: str, names: Sequence[str], marginals: Sequence[Marginal], used: Array) -> None:
         self._kind, self._names, self._marginals = kind, names, marginals
-        self._known: dict[tuple[Marginal, int], Array] = {}
+        self._known: dict[tuple[Marginal, int], _Expansion] = {}
         self._closed = np.ones(len(names), bool)  # a pair of such inputs needs no series
         for column in used.tolist() if kind != "normal" else ():
             item = marginals[column]
@@ -92,16 +116,16 @@ class Conversion:
                 item.family == "scipy.stats.norm" if kind == "pearson" else not is_discrete(item)
             )
 
-    def _series_of(self, column: int) -> Array:
+    def _expansion(self, column: int) -> _Expansion:
         item = self._marginals[column]
         if (key := (item, item.identity)) not in self._known:
-            self._known[key] = _series(self._names[column], item, self._kind == "spearman")
+            self._known[key] = _expand(self._names[column], item, self._kind == "spearman")
         return self._known[key]
 
     def _polynomials(self, one: Array, other: Array) -> tuple[Array, Array]:
         """Return ``coefficients[degree, pair]``, and the largest normal correlation that each serves."""
         columns, places = np.unique([one, other], return_inverse=True)
-        series, places = [self._series_of(column) for column in columns.tolist()], places.reshape(2, -1)
+        series, places = [self._expansion(column).terms for column in columns.tolist()], places.reshape(2, -1)
         sizes = np.array([len(terms) for terms in series])[places].min(axis=0)
         table = np.zeros((sizes.max() + 1, len(series)))
         for at, terms in enumerate(series):
@@ -125,6 +149,22 @@ class Conversion:
             values[at] = _polynomial(normal[at], self._polynomials(one[at], other[at])[0])
         return values
 
+    def _beyond_series(self, one: int, other: int, stated: float, ends: Array, rough: bool) -> float:
+        """Return the normal correlation for a value outside the `ends` of the series, or refuse it."""
+        from scipy.optimize import brentq
+
+        a, b = self._expansion(one), self._expansion(other)
+        if rough and len(a.steps) * len(b.steps) <= _MOST_STEP_PAIRS:
+            ends = np.array([_by_steps(a, b, -_FULL_REACH), _by_steps(a, b, _FULL_REACH)])
+            if ends[0] <= stated <= ends[1]:
+                return float(brentq(lambda r: _by_steps(a, b, r) - stated, -_FULL_REACH, _FULL_REACH))
+        ends = np.trunc(1e3 * (1 - 1e-9) * ends) / 1e3 + 0.0
+        raise ValueError(
+            f"With their distributions, {self._names[one]!r} and {self._names[other]!r} can be given a "
+            f"{self._kind.title()} correlation from {ends[0]:g} to {ends[1]:g}, not {stated:g}. The nearest "
+            f"value that works is {ends[int(stated > 0)]:g}."
+        )
+
     def normal(self, one: Array, other: Array, stated: Array) -> Array:
         """Return the normal correlations that give these, or refuse one that the marginals cannot reach."""
         values = np.array(stated, float)
@@ -134,20 +174,15 @@ class Conversion:
             )
         for at in self._open(one, other):
             terms, high = self._polynomials(one[at], other[at])
-            low = -high
-            least, most = _polynomial(low, terms), _polynomial(high, terms)
-            for bad in np.flatnonzero((stated[at] < least) | (stated[at] > most))[:1]:
-                ends = np.trunc(1e3 * np.array([least[bad], most[bad]])) / 1e3 + 0.0
-                value, pair = stated[at[bad]], (self._names[side[at[bad]]] for side in (one, other))
-                raise ValueError(
-                    f"The distributions of {' and '.join(map(repr, pair))} allow a {self._kind.title()} "
-                    f"correlation from {ends[0]:g} to {ends[1]:g}, not {value:g}. The nearest value that "
-                    f"works is {ends[int(value > 0)]:g}."
-                )
+            low, rough = -high, high == _ROUGH_REACH
+            ends = np.column_stack([_polynomial(low, terms), _polynomial(high, terms)])
             for _ in range(48):
                 below = _polynomial(middle := (low + high) / 2, terms) < stated[at]
                 low, high = np.where(below, middle, low), np.where(below, high, middle)
             values[at] = (low + high) / 2
+            for i in np.flatnonzero((stated[at] < ends[:, 0]) | (stated[at] > ends[:, 1])):
+                pair = at[i]
+                values[pair] = self._beyond_series(one[pair], other[pair], stated[pair], ends[i], rough[i])
         return values
 
 

@@ -11,7 +11,7 @@ from gsa_fast._base.checks import Array, one_of, real_array
 from gsa_fast._base.errors import listing, suggestion
 
 KINDS = ("spearman", "kendall", "pearson", "normal")
-_ROUNDING = 1e-9
+_ROUNDING = 1e-5  # a matrix may have been worked out in float32
 
 
 class Pairs(NamedTuple):
@@ -110,11 +110,14 @@ class Correlation:
     """
 
     __module__ = "gsa_fast"
+    _from_file = False  # its names then match in any letter case, as a table's do
 
     def __init__(self, values: Any, *, kind: str, names: Iterable[str] | None = None) -> None:
         self._kind = one_of("kind", kind, KINDS)
         self._names = None if names is None else _checked_names(names)
         own, self._size = None, 0
+        if isinstance(values, str | os.PathLike):
+            raise TypeError("For a matrix in a file, use Correlation.read(path, kind=...).")
         if isinstance(values, Mapping):
             own, pairs = _from_mapping(values)
         else:
@@ -138,11 +141,17 @@ class Correlation:
     ) -> "Correlation":
         """Read a matrix from a CSV or .xlsx file, with the inputs' names above it, to its left, or both.
 
-        One triangle may be empty.
+        One triangle may be empty. Letter case and spacing do not count, unless they tell two names apart.
         """
         from gsa_fast._problem.matrices import read_correlation
 
-        return read_correlation(path, one_of("kind", kind, KINDS), sheet, encoding, cls)
+        return read_correlation(path, one_of("kind", kind, KINDS), sheet, encoding, cls._of_file)
+
+    @classmethod
+    def _of_file(cls, matrix: Array, *, kind: str, names: Sequence[str]) -> "Correlation":
+        found = cls(matrix, kind=kind, names=names)
+        found._from_file = True
+        return found
 
     @property
     def kind(self) -> str:
@@ -158,11 +167,15 @@ class Correlation:
                     "inputs. For some of the inputs, give Correlation their names, with names=."
                 )
             return self._pairs
-        column_of = {name: column for column, name in enumerate(names)}
-        for name in self._names:
+        column_of, own = {name: column for column, name in enumerate(names)}, list(self._names)
+        if self._from_file:
+            from gsa_fast._problem.matrices import respelled
+
+            own = respelled(own, names)
+        for name in own:
             if name not in column_of:
                 raise ValueError(f"The correlations name an unknown input {name!r}.{suggestion(name, names)}")
-        columns = np.array([column_of[name] for name in self._names], np.intp)
+        columns = np.array([column_of[name] for name in own], np.intp)
         return Pairs(columns[self._pairs.one], columns[self._pairs.other], self._pairs.values)
 
     def __repr__(self) -> str:

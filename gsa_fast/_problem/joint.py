@@ -1,17 +1,19 @@
 """Joint blocks: several inputs with one distribution, which act as one factor."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, real_array
-from gsa_fast._base.errors import listing
+from gsa_fast._base.errors import listing, warn
 from gsa_fast._problem.dependence import DIRICHLET, MOST_CORRELATED, ROWS, Block, Copula, is_definite
 from gsa_fast._problem.marginals import Marginal
 
 MOST_TABLE_VALUES = 2**20
 _MOST_NAMED = 4
+_WEIGHTS = re.compile(r"(?i)(log|ln|sample|importance)?[ _.-]*(weights?|wt)|probability|frequency")
 
 
 class Joint(NamedTuple):
@@ -67,7 +69,9 @@ def dirichlet(names: tuple[str, ...], alpha: Any) -> Joint:
 
 def _column(name: str, cells: Any) -> Marginal:
     """Return a table's column as a choice among its rows, with the column's own type."""
-    cells = np.asarray(cells, object).tolist()
+    if cells.dtype.kind in "mM":
+        raise TypeError(f"The column of input {name!r} holds dates or times. Make them numbers in some unit.")
+    cells = cells.tolist()  # a masked one becomes None
     labels: tuple[str, ...] = ()
     if all(isinstance(cell, str) for cell in cells):
         found, values = np.unique(cells, return_inverse=True)
@@ -83,14 +87,25 @@ def _column(name: str, cells: Any) -> Marginal:
     return Marginal("choice", (*numbers.tolist(), *[1.0] * len(cells)), None, kind, labels)
 
 
+def note_weights(names: tuple[str, ...], unused: Iterable[Any]) -> None:
+    """Warn if a column that is no input looks as if it weights the rows, as in nested sampling."""
+    for label in (label for label in unused if _WEIGHTS.fullmatch(str(label).strip())):
+        warn(
+            f"{_what(names)}: its rows are drawn equally often, and the column {label!r} has no effect. If "
+            "that weights the rows, resample them by it first. Otherwise leave it out."
+        )
+
+
 def table_of_rows(names: tuple[str, ...], table: Any) -> Joint:
     labels = list(table) if isinstance(table, Mapping) else list(getattr(table, "columns", ()))
     if labels and labels != list(range(len(labels))):
         if missing := [repr(name) for name in names if name not in labels]:
             raise ValueError(f"{_what(names)}: its table has no column {listing(missing)}.")
-        columns = [np.asarray(table[name]) for name in names]
+        columns = [np.asanyarray(table[name]) for name in names]
+        note_weights(names, (label for label in labels if label not in names))
     else:
         rows = table if isinstance(table, np.ndarray) else np.array(table, object)
+        rows = np.asarray(rows) if isinstance(rows, np.matrix) else rows
         if rows.ndim != 2 or rows.shape[1] != len(names):
             raise ValueError(f"{_what(names)} needs a table of shape (rows, {len(names)}), not {rows.shape}.")
         columns = list(rows.T)

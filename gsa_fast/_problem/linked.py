@@ -82,8 +82,10 @@ def _columns(names: tuple[str, ...], path: str, options: TableOptions) -> dict[s
     table, columns = read_table(path, options), dict[str, Any]()
     for note in table.notes:
         warn(note)
-    for name in names:
-        if table.is_text(at := table.column(name)):
+    places = [table.column(name) for name in names]
+    joint.note_weights(names, (label for at, label in enumerate(table.names or ()) if at not in places))
+    for name, at in zip(names, places, strict=True):
+        if table.is_text(at):
             codes, labels = table.categories(at)
             columns[name] = [None if np.isnan(code) else labels[int(code)] for code in codes]
         else:

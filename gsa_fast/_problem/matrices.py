@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from gsa_fast._base.errors import listing, optional, warn
 from gsa_fast._tables.binary import read_sheet
-from gsa_fast._tables.cells import as_number, composed, decimal_sign, kind_of, unmarked
+from gsa_fast._tables.cells import as_number, composed, decimal_sign, folded, kind_of, unmarked
 from gsa_fast._tables.options import TableOptions
 from gsa_fast._tables.records import DELIMITERS, Record, split
 from gsa_fast._tables.text import Chunk, Path, Source, chunks, fault, opened
@@ -26,6 +27,16 @@ def _is_number(cell: str) -> bool:
 
 def _is_name(cell: str) -> bool:
     return bool(cell) and not _is_number(cell)
+
+
+def respelled(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Spell each name as the `known` one that differs in case or spacing alone, if that leaves no doubt."""
+    exact, spelling = set(known), {folded(name): name for name in known}
+    ours, theirs = Counter(map(folded, names)), Counter(map(folded, known))
+    return [
+        spelling[key] if name not in exact and ours[key] == theirs[key] == 1 else name
+        for name, key in zip(names, map(folded, names), strict=True)
+    ]
 
 
 def _body(records: Iterable[Record]) -> tuple[list[str], list[Record]]:
@@ -49,6 +60,7 @@ def _matrix(name: str, records: Iterable[Record], decimal_commas: bool) -> tuple
     left = [unmarked(row.cells[0]) for row in rows] if labelled else on_top
     # One more word above stands in the corner. A lone one is a title.
     on_top = left if labelled and len(on_top) < 2 else on_top[int(labelled and len(on_top) == size + 1) :]
+    on_top = respelled(on_top, left)
     if len(on_top) != size or len(set(on_top)) < size or set(on_top) != set(left):
         found = f"The columns are {listing(map(repr, on_top)) or 'unnamed'}"
         rest = f"the rows {listing(map(repr, left))}" if labelled else f"there are {size} rows"

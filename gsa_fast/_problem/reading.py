@@ -178,7 +178,7 @@ def read_problem(path: Path, encoding: str | None, make: Callable[..., _T]) -> _
             raise ValueError(f"{source.name} is a NumPy array, not a problem file.")
         if source.kind == "xlsx":
             parsed = problem_from_workbook(source)
-            options["correlation"] = workbook_correlation(source, Correlation)
+            options["correlation"] = workbook_correlation(source, Correlation._of_file)
         elif syntax := _syntax(source.name, text := _whole_text(source, encoding)):
             with _naming(source.name):
                 parsed, options = _from_document(

@@ -104,6 +104,32 @@ def test_an_unreachable_pearson_value_gets_the_nearest_one():
     assert structure(correlated(inputs, {("a", "b"): -0.367}, "pearson")).linking
 
 
+@pytest.mark.parametrize("kind", ["pearson", "spearman"])
+@pytest.mark.parametrize("stated", [0.9, 0.92, -0.97, 0.999])
+def test_two_coins_have_sheppards_correlation_up_to_one(kind, stated):
+    problem = correlated(dict.fromkeys("ab", gsa.Choice([0, 1])), {("a", "b"): stated}, kind)
+    assert abs(2 / np.pi * np.arcsin(structure(problem).dependence.copulas[0].matrix[0, 1]) - stated) < 1e-6
+
+
+def test_discrete_inputs_reach_the_bounds_of_their_distributions():
+    inputs = {"a": stats.poisson(0.7), "b": gsa.Choice([9, 4, -1], [0.1, 0.4, 0.5])}
+    u = (np.arange(10**5) + 0.5) / 10**5
+    a, b = inputs["a"].ppf(u), np.array([-1, 4, 9])[np.searchsorted([0.5, 0.9], u)]
+    for bound in np.corrcoef(a, b)[0, 1], np.corrcoef(a, b[::-1])[0, 1]:
+        with pytest.raises(ValueError, match="nearest value") as caught:
+            correlated(inputs, {("a", "b"): np.sign(bound)}, "pearson")
+        nearest = float(str(caught.value).split()[-1][:-1])
+        assert abs(nearest - bound) < 1.2e-3
+        x = correlated(inputs, {("a", "b"): nearest}, "pearson").sample(2**16, rng=0)
+        assert abs(np.corrcoef(x.T)[0, 1] - nearest) < 5e-4
+
+
+def test_a_matrix_may_have_the_rounding_of_float32():
+    below = np.nextafter(np.float32(1), np.float32(0))
+    matrix, inputs = np.array([[below, 0.5], [below / 2, 1]], np.float32), dict.fromkeys("ab", (0, 1))
+    assert correlated(inputs, matrix) == correlated(inputs, {("a", "b"): 0.5})
+
+
 def test_a_contradiction_names_only_the_inputs_at_fault():
     with pytest.raises(ValueError, match=r"among 'u', 'l', 'g' cannot.*counts as 0.*works is 0.43\d for"):
         correlated(MIXED, {("u", "l"): 0.9, ("l", "g"): 0.9, ("g", "n"): 0.05})
@@ -136,6 +162,7 @@ def test_what_a_refusal_suggests_works(seed, k, kind):
         ((0, 1), {("a", "b"): 1}, "spearman", "nearest value that works is 0.99"),
         ((0, 1), {("a", "b"): 0.5, ("b", "a"): 0.4}, "normal", "given twice"),
         ((0, 1), {("a", "a"): 0.5}, "normal", "with itself"),
+        ((0, 1), "matrix.csv", "normal", "use Correlation.read"),
         ((0, 1), {"a": 0.5}, "normal", "pair of names"),
         ((0, 1), {("a", "b"): 0.5}, "rank", "kind"),
         ((0, 1), [[1, 0.5], [0.4, 1]], "normal", "not symmetric"),
@@ -186,6 +213,9 @@ def test_rows_are_drawn_whole_evenly_and_with_their_types():
         ((0, 1), {}, "table of rows"),
         (np.ones((2, 5)), {}, r"shape \(rows, 2\)"),
         ([[1, 2], [3, np.nan]], {}, "'b' has nan in row 1"),
+        (np.ma.masked_equal([[1, 2], [3, -999]], -999), {}, "'b' has nan in row 1"),
+        ({"a": [1, 2], "b": np.ma.masked_equal([2, -999], -999)}, {}, "'b' has nan in row 1"),
+        ({"a": [1, 2], "b": np.array(["2020", "2021"], "M8[ns]")}, {}, "'b' holds dates"),
         ({"a": [1, 2], "c": [1, 2]}, {}, "no column 'b'"),
         (np.ones((2**19 + 1, 2)), {}, "the limit is 524,288"),
         (np.eye(2), {"groups": {"g": ["a", "u"]}}, "all of it or none"),

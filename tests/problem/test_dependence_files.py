@@ -197,3 +197,23 @@ def test_damaged_dependence_is_refused(change, tmp_path):
             new.writestr(name, json.dumps(header) if name == "study.json" else old.read(name))
     with pytest.raises(ValueError, match="damaged"):
         gsa.load(tmp_path / "s")
+
+
+def test_a_files_names_match_in_any_case_unless_that_tells_them_apart(tmp_path):
+    (path := tmp_path / "m.csv").write_text(",A,b,C\na,1\nB,0.6,1\nC,0,-0.25,1\n")
+    assert gsa.Problem(INPUTS, correlation=gsa.Correlation.read(path, kind="spearman")) == PLAIN
+    path.write_text(",t,T\nt,1\nT,0.6,1\n")
+    inputs, found = dict.fromkeys("Tt", (0, 1)), gsa.Correlation.read(path, kind="normal")
+    stated = gsa.Correlation({("t", "T"): 0.6}, kind="normal")
+    assert gsa.Problem(inputs, correlation=found) == gsa.Problem(inputs, correlation=stated)
+    with pytest.raises(ValueError, match="unknown input 'T'"):
+        gsa.Problem({"t": (0, 1), "u": (0, 1)}, correlation=found)
+
+
+def test_the_weights_of_a_posterior_are_not_passed_over_in_silence(tmp_path):
+    (tmp_path / "d.csv").write_text("a,b,Weight\n1,2,0.9\n3,4,0.1\n")
+    with pytest.warns(gsa.GsaWarning, match="equally often, and the column 'Weight' has no effect"):
+        read(tmp_path, '[inputs]\ns = { distribution = "rows", names = ["a", "b"], file = "d.csv" }')
+    with pytest.warns(gsa.GsaWarning, match="'log_weights' has no effect"):
+        gsa.Problem({("a", "b"): {"a": [1, 3], "b": [2, 4], "log_weights": [0, -2]}})
+    gsa.Problem({("a", "weight"): {"a": [1, 3], "weight": [2, 4]}})
