@@ -1,6 +1,7 @@
 """The result of a Shapley study."""
 
 from collections.abc import Iterator
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ class ShapleyResult(VarianceResult):
     """
 
     __module__ = "gsa_fast"
+    _MEANINGS = MappingProxyType({"shapley": "Shapley effect"})
     shapley: Array
     n: int
     n_runs: int

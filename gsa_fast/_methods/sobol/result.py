@@ -137,7 +137,10 @@ class SobolResult(VarianceResult):
         vars(self).update({name: self._index(name) for name in _INDICES})
         noise = estimates.values.get("noise")
         vars(self).update(noise=None if noise is None else frozen(self._arranged("noise", noise))[()])
-        vars(self).update(_MEANINGS=kucherenko.MEANINGS if plan.mixer else {})
+        meanings = kucherenko.MEANINGS if plan.mixer else {}
+        if noise is not None:
+            meanings = {n: f"{meanings.get(n, n.replace('_', ' '))} (mean output)" for n in _INDICES}
+        vars(self).update(_MEANINGS=meanings)
 
     @cached_property
     def second_order(self) -> Any:
@@ -264,9 +267,8 @@ class SobolResult(VarianceResult):
                     f"{self._outputs_named(drowned)} cannot be told from pure noise, so its indices "
                     "and their intervals mean nothing. Raise n, or average several runs in the model."
                 )
-        if (
-            self.noise is not None or self._plan.mixer
-        ):  # the checks are for exact functions of independent factors
+        # The checks are for exact functions of independent factors.
+        if self.noise is not None or self._plan.mixer:
             return
         # Dropped blocks change the inputs' distribution, and have a warning of their own.
         explained = (

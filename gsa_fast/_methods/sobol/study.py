@@ -1,6 +1,7 @@
 """Sobol' studies, and `sobol`, which is a study that is run once."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 from gsa_fast._base import checks
@@ -10,6 +11,7 @@ from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.sobol import designs
 from gsa_fast._methods.sobol.designs import Design
+from gsa_fast._methods.sobol.noise import warn_of_copied_noise
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
 from gsa_fast._problem.problem import Problem
@@ -80,6 +82,9 @@ class SobolStudy(DesignStudy):
         """
         n = checks.integer("n", n)
         tol = None if tol is None else checks.between("tol", tol, 0)
+        several = executor is not None or (checks.workers(workers) or 1) > 1
+        if self._wanted.noisy and several and not isinstance(executor, ThreadPoolExecutor):
+            warn_of_copied_noise(model)
 
         def stages() -> Iterator[int]:
             stage = _FIRST_CHECK

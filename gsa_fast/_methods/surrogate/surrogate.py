@@ -131,9 +131,8 @@ class Surrogate:
             low, high = (1 - self._shares) * first + self._shares * total
             # The interactions that the surrogate misses may be of any order, so 0 to 1/2 of them is due.
             missed = np.minimum(self.unexplained, np.maximum(total[1] - first[0], 0))
-            return np.maximum(low - self._shares * missed, np.minimum(low, first[0])), high + (
-                0.5 - self._shares
-            ) * missed
+            low = np.maximum(low - self._shares * missed, np.minimum(low, first[0]))
+            return low, high + (0.5 - self._shares) * missed
         return indices.bounds(self.evidence(name), self.unexplained, self._its_error, level)
 
     def ceilings(self, level: float) -> Array:

@@ -1,5 +1,8 @@
 """Models with noise of their own: Y = a + b W, with c unused and everything standard normal."""
 
+import random
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +10,7 @@ from scipy import stats
 
 import gsa_fast as gsa
 from gsa_fast import designs
+from gsa_fast._methods.sobol.noise import warn_of_copied_noise
 
 INPUTS = dict.fromkeys("abc", stats.norm())
 PROBLEM = gsa.Problem(INPUTS)
@@ -114,3 +118,27 @@ def test_shapley_warns_of_strong_noise():
     rng = np.random.default_rng(0)
     with pytest.warns(gsa.GsaWarning, match=r"looks noisy: about (4[5-9]|5[0-5]) %"):
         gsa.shapley(lambda x: usual(*x.T, rng.normal(size=len(x))), PROBLEM, 4096, vectorized=True, rng=0)
+
+
+class Queue:
+    def __init__(self):
+        self.generator = random.Random(0)
+
+    def run(self, x):
+        return x[0] + self.generator.random()
+
+
+def test_a_generator_that_workers_would_copy_gets_a_warning():
+    with pytest.warns(gsa.GsaWarning, match="each worker process gets a copy"):
+        noisy(usual, n=1024, workers=2)
+    for model in Queue().run, gsa.by_name(Queue().run), partial(usual, w=np.random.RandomState(0)):
+        with pytest.warns(gsa.GsaWarning, match="each worker process gets a copy"):
+            warn_of_copied_noise(model)
+    warn_of_copied_noise(lambda x: x[0] + np.random.default_rng().normal() + random.random())
+
+
+def test_a_plot_says_that_it_shows_the_mean_output():
+    from matplotlib.figure import Figure
+
+    legend = noisy(usual, n=1024).plot(ax=Figure().subplots()).get_legend()
+    assert legend.get_texts()[1].get_text() == "total order (mean output)"
