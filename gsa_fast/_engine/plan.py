@@ -24,6 +24,7 @@ MOST_SUMS = 2**24
 MOST_ARRAY_VALUES = 2**30  # 8.6 GB, for the points of one `ask` and for kept outputs
 SLAB_VALUES = 2**20  # how many base values and outputs are held at a time
 _VALUES_FOR_THREADS = 2**18
+_SHORTEST_ROW = 8
 
 
 def padded(lanes: int) -> int:
@@ -96,7 +97,10 @@ class Plan:
 
     def slab(self, n_outputs: int = 1) -> int:
         """Return how many blocks to hold at a time: a power of two."""
-        return 1 << max(0, (SLAB_VALUES // (len(self.inputs) + self.n_runs * n_outputs)).bit_length() - 1)
+        rows, outputs = len(self.inputs), self.n_runs * n_outputs
+        # Correlated sets add many short rows, which are slow to work out unless they fill a vector.
+        least = _SHORTEST_ROW if rows > _SHORTEST_ROW * max(self.route.k, outputs) else 1
+        return max(least, 1 << max(0, (SLAB_VALUES // (rows + outputs)).bit_length() - 1))
 
     def base(self, start: int, count: int, threads: int = 1) -> Array:
         """Return the base values of consecutive blocks, as ``base[row, :count]``."""
