@@ -182,13 +182,15 @@ class Process:
         nodes, weights = np.polynomial.legendre.leggauss((count + 1) // 2)
         out = np.zeros((count, size, size))
         for rows, alone, _ in self._parts(self._squared, self._cells):
-            shares = np.zeros_like(alone)
+            shares, before = np.zeros_like(alone), np.empty_like(alone)
             for t, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
                 factors = 1 + t * alone
-                before, after = np.ones_like(alone), np.ones_like(alone)
+                before[0], after = weight, np.ones_like(alone[0])
                 for f in range(1, count):
-                    before[f], after[-1 - f] = before[f - 1] * factors[f - 1], after[-f] * factors[-f]
-                shares += weight * before * after
+                    np.multiply(before[f - 1], factors[f - 1], out=before[f])
+                for f in reversed(range(count)):
+                    shares[f] += before[f] * after
+                    after *= factors[f]
             out += self._alpha[rows].T @ ((shares * alone) @ self._alpha)
         return out
 
