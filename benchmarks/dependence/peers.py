@@ -94,17 +94,18 @@ def shapley(k: int = 100, n: int = 2**13, seeds: int = 20) -> None:
     def vectorized() -> Any:
         return gsa.shapley(by_columns, case.problem, n, vectorized=True, rng=0).confidence_interval()
 
-    mine, (wide, ends), other = best(ours, 9)[0], best(vectorized, 9), best(peer, 3)[0]
-    assert np.allclose(np.mean(ends, axis=0), ours())
-    print(f"Shapley, vectorized model: gsa_fast {wide:.4f} s, {other / wide:.0f}x")
-    errors = (
-        np.array([method(seed) for seed in range(seeds)]) - case.exact["shapley"] for method in (ours, peer)
-    )
-    my_error, their_error = (np.sqrt(np.mean(error**2)) for error in errors)
-    print(
-        f"Shapley, k = {k}, n = {n}: gsa_fast {mine:.4f} s, SALib {other:.3f} s, {other / mine:.0f}x; "
-        f"root mean square errors {my_error:.5f} and {their_error:.5f}"
-    )
+    assert np.allclose(np.mean(vectorized(), axis=0), ours())
+    # In turns, as the speed of a shared machine drifts.
+    other, *mine = np.transpose([[best(call, 3)[0] for call in (peer, ours, vectorized)] for _ in range(7)])
+    for form, times in zip(("one-point", "vectorized"), mine, strict=True):
+        low, middle, high = np.quantile(other / times, [0, 0.5, 1])
+        print(
+            f"Shapley, k = {k}, n = {n}, {form} model: gsa_fast {np.median(times):.4f} s, "
+            f"SALib {np.median(other):.3f} s, {middle:.0f}x ({low:.0f}x to {high:.0f}x)"
+        )
+    for label, method in ("gsa_fast", ours), ("SALib", peer):
+        errors = np.array([method(seed) for seed in range(seeds)]) - case.exact["shapley"]
+        print(f"The root mean square error of {label} is {np.sqrt(np.mean(errors**2)):.5f}")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from gsa_fast._jit.native import attempt, attempt_float, borrowed, call, call_c_
 RETURNS_FLOAT, FILLS_OUTPUT, C_DOUBLE, C_STATUS = range(4)
 # What a walk reports when a run needs a closer look from Python.
 NEEDS_PYTHON = 1
+_MOST_PAIRED = 1024  # with more inputs, two points would crowd the first cache
 
 
 class Route(NamedTuple):
@@ -77,30 +78,35 @@ def start_point(route: Route, x: Array) -> None:
 
 
 @helper
-def _listed(route: Route, run: int, base: Array, lane: int) -> np.uint64:
-    """Return the run whose steps a block takes at this point of its own order."""
-    return np.uint64(np.int64(base[np.uint64(route.order + run - 1), np.uint64(lane)]) if run else 0)
+def _take_steps(
+    route: Route, run: np.uint64, base: Array, lane: np.uint64, x: Array, m: int, at: int
+) -> None:
+    """Take one block's steps of one run, from 1 on. Its columns lie `m` apart in ``x[at:]``."""
+    one = np.uint64(1)
+    if route.order:
+        run = np.uint64(np.int64(base[np.uint64(route.order) + run - one, lane]))
+    step, end = np.uint64(route.starts[run]), np.uint64(route.starts[run + one])
+    while step < end:
+        x[np.uint64(route.columns[step] * m + at)] = base[route.rows[step], lane]
+        step += one
 
 
 @helper
-def _step_in_order(route: Route, first: int, stop: int, base: Array, lane: int, m: int, x: Array) -> None:
-    """Take one block's steps in its own order. Its columns lie `m` apart."""
-    for run in range(first, stop):
-        listed = _listed(route, run, base, lane)
-        for step in range(route.starts[listed], route.starts[listed + np.uint64(1)]):
-            x[np.uint64(route.columns[step] * m)] = base[route.rows[step], np.uint64(lane)]
+def _shared_until(route: Route, first: int, stop: int) -> int:
+    """Return where, among runs `first` to `stop`, the blocks' own orders begin."""
+    return min(stop, max(first, 1)) if route.order else stop
 
 
 @helper
 def step_point(route: Route, first: int, stop: int, base: Array, lane: int, x: Array) -> None:
     """Take the steps of runs `first` to `stop` for one block."""
-    if route.order:
-        _step_in_order(route, first, stop, base, lane, 1, x)
-        return
-    step, end = np.uint64(route.starts[np.uint64(first)]), np.uint64(route.starts[np.uint64(stop)])
+    own = _shared_until(route, first, stop)
+    step, end = np.uint64(route.starts[np.uint64(first)]), np.uint64(route.starts[np.uint64(own)])
     while step < end:
         x[route.columns[step]] = base[route.rows[step], np.uint64(lane)]
         step += np.uint64(1)
+    for run in range(own, stop):
+        _take_steps(route, np.uint64(run), base, np.uint64(lane), x, 1, 0)
 
 
 @helper
@@ -112,14 +118,14 @@ def _start_tile(route: Route, m: int, x: Array) -> None:
 @helper
 def _step_tile(route: Route, first: int, stop: int, base: Array, lane: int, m: int, x: Array) -> None:
     """Take the steps of runs `first` to `stop` for `m` blocks, in a column-major tile."""
-    if route.order:
-        for i in range(m):
-            _step_in_order(route, first, stop, base, lane + i, m, x[i:])
-        return
-    for step in range(route.starts[first], route.starts[stop]):
+    own = _shared_until(route, first, stop)
+    for step in range(route.starts[first], route.starts[own]):
         at, row = np.uint64(route.columns[step] * m), route.rows[step]
         for i in range(m):
             x[at + np.uint64(i)] = base[row, np.uint64(lane + i)]
+    for run in range(own, stop):
+        for i in range(m):
+            _take_steps(route, np.uint64(run), base, np.uint64(lane + i), x, m, i)
 
 
 @helper
@@ -141,26 +147,26 @@ def _walk_floats(
 
 
 @helper
-def _walk_floats_in_order(
-    route: Route, address: int, sheet: Sheet, lane: int, first: int, stop: int, x: Array
+def _walk_two(
+    route: Route, address: int, sheet: Sheet, lane: int, first: int, stop: int, x: Array, other: Array
 ) -> None:
-    """Do the same in the block's own order.
+    """Do the same for two blocks in turn, whose points are at run `first`.
 
-    A run's steps are looked up a call ahead. Otherwise the model's first loads wait for that chain.
+    A model's vector loads stall on a coordinate that has only just been stored, so that no call can overlap
+    the one before. Here each store has a call on the other point in which to settle.
     """
-    values, y, one = sheet.base[:, lane], sheet.y[:, lane, 0], np.uint64(1)
-    listed = _listed(route, first, sheet.base, lane)
-    step, end = np.uint64(route.starts[listed]), np.uint64(route.starts[listed + one])
-    column, value = route.columns[step], values[route.rows[step]]
-    for run in range(first, stop):
-        x[column] = value
-        while (step := step + one) < end:
-            x[route.columns[step]] = values[route.rows[step]]
-        listed = _listed(route, min(run + 1, stop - 1), sheet.base, lane)
-        step, end = np.uint64(route.starts[listed]), np.uint64(route.starts[listed + one])
-        column, value = route.columns[step], values[route.rows[step]]
-        ok, output = attempt_float(address, (x,))
-        y[np.uint64(run)] = output if ok else np.nan
+    one, base, y = np.uint64(1), sheet.base, sheet.y[:, :, 0]
+    left, right = np.uint64(lane), np.uint64(lane + 1)
+    for run in range(np.uint64(first), np.uint64(stop)):
+        more = run + one < np.uint64(stop)
+        ok, value = attempt_float(address, (x,))
+        y[run, left] = value if ok else np.nan
+        if more:
+            _take_steps(route, run + one, base, left, x, 1, 0)
+        ok, value = attempt_float(address, (other,))
+        y[run, right] = value if ok else np.nan
+        if more:
+            _take_steps(route, run + one, base, right, other, 1, 0)
 
 
 @kernel
@@ -172,13 +178,18 @@ def walk_points(
     given = x if model.in_place else spare
     k, n_outputs, report = np.int32(route.k), np.int32(sheet.y.shape[2]), 0
     start_point(route, x)
-    for lane in range(span[0], span[1]):
+    plain, lone = model.convention == RETURNS_FLOAT and model.in_place, span[0]
+    if plain and span[2] < span[3] and (route.order or route.k <= _MOST_PAIRED):
+        start_point(route, spare)
+        while lone + 1 < span[1]:
+            for at in range(2):
+                step_point(route, 0, span[2] + 1, sheet.base, lone + at, spare if at else x)
+            _walk_two(route, model.address, sheet, lone, span[2], span[3], x, spare)
+            lone += 2
+    for lane in range(lone, span[1]):
         step_point(route, 0, span[2], sheet.base, lane, x)
-        if model.convention == RETURNS_FLOAT and model.in_place:
-            if route.order:
-                _walk_floats_in_order(route, model.address, sheet, lane, span[2], span[3], x)
-            else:
-                _walk_floats(route, model.address, sheet, lane, span[2], span[3], x)
+        if plain and not route.order:
+            _walk_floats(route, model.address, sheet, lane, span[2], span[3], x)
             continue
         for run in range(span[2], span[3]):
             step_point(route, run, run + 1, sheet.base, lane, x)

@@ -189,6 +189,24 @@ def test_every_kind_of_model_and_worker_gives_the_same(method):
         )
 
 
+@numba.njit
+def failing(x):
+    if x[0] > 0.98:
+        raise ValueError("out of range")
+    return x[0] * x[1] + x[2] * x[3] ** 2
+
+
+@pytest.mark.compiled
+@pytest.mark.filterwarnings("ignore::gsa_fast.GsaWarning")
+@METHODS
+def test_blocks_that_are_walked_in_pairs_keep_their_own_points_and_failures(method):
+    problem = gsa.Problem({"a": (0, 1), "fixed": 3, "b": (0, 1), "c": (1, 2)})
+    paired, plain = (method(f, problem, 1001, on_failure="drop", rng=0) for f in (failing, failing.py_func))
+    assert paired.n_dropped == plain.n_dropped > 20
+    for name, values in plain._measures().items():
+        assert_allclose(getattr(paired, name), values, atol=1e-12)
+
+
 WITHIN = normal_problem([[1, 0, 0], [0, 1, 1], [0, 1, 4]], {"both": ["x1", "x2"]})
 
 
