@@ -22,7 +22,15 @@ from gsa_fast._engine.models.base import (
 )
 from gsa_fast._engine.models.pace import LOCAL_SECONDS, Pace, floor_power
 from gsa_fast._engine.plan import SLAB_VALUES, Plan, padded
-from gsa_fast._engine.points.walk import Callee, Route, Sheet, walk_points, walk_spans
+from gsa_fast._engine.points.walk import (
+    RETURNS_FLOAT,
+    Callee,
+    Route,
+    Sheet,
+    walk_points,
+    walk_points_in_turn,
+    walk_spans,
+)
 from gsa_fast._engine.summing import as_nodes, make_adder
 from gsa_fast._engine.sums.nodes import Leaf
 from gsa_fast._engine.sums.tree import aligned_spans
@@ -66,6 +74,12 @@ class CompiledModel(Model):
         callee, shape = self.binding
         return callee._replace(width=min(callee.width, tile_limit(route, math.prod(shape))))
 
+    def _walk_address(self, route: Route, callee: Callee, sheet: Sheet, scratch: Array) -> int:
+        plain = self.walk is walk_points and callee.convention == RETURNS_FLOAT and callee.in_place
+        return (walk_points_in_turn if plain else self.walk).address(
+            route, callee, sheet, (0, 0, 0, 0), scratch
+        )
+
     def guard(self) -> AbstractContextManager[list[Any]]:
         """Return a context for each launch. If the list that it gives fills, the launch cannot be trusted."""
         return nullcontext([])
@@ -84,7 +98,7 @@ class CompiledModel(Model):
         layout = request.n_runs, request.count
         sheet = Sheet(request.base, np.zeros((*layout, math.prod(binding.shape))), np.zeros(layout, np.int32))
         scratch = self._scratch(route.k, callee, threads)
-        walk = self.walk.address(route, callee, sheet, (0, 0, 0, 0), scratch[0])
+        walk = self._walk_address(route, callee, sheet, scratch[0])
         outputs, runs = Outputs(sheet.y.transpose(1, 0, 2), binding.shape), request.runs
         lane, run = 0, runs.start
         while lane < request.count and not outputs.interrupt:
@@ -169,7 +183,7 @@ class CompiledModel(Model):
             source,
             transform.kernel.address(transform.tables, 0, sheet.base),
             transform.tables,
-            self.walk.address(route, callee, sheet, (0, 0, 0, 0), space.x[0]),
+            self._walk_address(route, callee, sheet, space.x[0]),
             route,
             callee,
         )

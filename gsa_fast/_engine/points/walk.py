@@ -128,45 +128,35 @@ def _step_tile(route: Route, first: int, stop: int, base: Array, lane: int, m: i
             _take_steps(route, np.uint64(run), base, np.uint64(lane + i), x, m, i)
 
 
-@helper
-def _walk_floats(
-    route: Route, address: int, sheet: Sheet, lane: int, first: int, stop: int, x: Array
-) -> None:
-    """Do runs of one block for the commonest kind of model, with as little as can be between its calls."""
-    step, one = np.uint64(route.starts[first]), np.uint64(1)
-    values, y = sheet.base[:, lane], sheet.y[:, lane, 0]
-    for run in range(np.uint64(first), np.uint64(stop)):
-        end = np.uint64(route.starts[run + one])
-        while step < end:
-            x[route.columns[step]] = values[route.rows[step]]
-            step += one
-        ok, value = attempt_float(address, (x,))
-        y[run] = value
-        if not ok:
-            y[run] = np.nan
+@kernel
+def walk_points_in_turn(
+    route: Route, model: Callee, sheet: Sheet, span: tuple[int, int, int, int], scratch: Array
+) -> int:
+    """Do `walk_points` for the commonest kind of model, which returns a float and leaves its point alone.
 
-
-@helper
-def _walk_two(
-    route: Route, address: int, sheet: Sheet, lane: int, first: int, stop: int, x: Array, other: Array
-) -> None:
-    """Do the same for two blocks in turn, whose points are at run `first`.
-
-    A model's vector loads stall on a coordinate that has only just been stored, so that no call can overlap
-    the one before. Here each store has a call on the other point in which to settle.
+    Two blocks take turns. A model's vector loads stall on a coordinate that has only just been stored, and
+    then no call can overlap the one before. This way each store has a call in which to settle.
     """
-    one, base, y = np.uint64(1), sheet.base, sheet.y[:, :, 0]
-    left, right = np.uint64(lane), np.uint64(lane + 1)
-    for run in range(np.uint64(first), np.uint64(stop)):
-        more = run + one < np.uint64(stop)
-        ok, value = attempt_float(address, (x,))
-        y[run, left] = value if ok else np.nan
-        if more:
-            _take_steps(route, run + one, base, left, x, 1, 0)
-        ok, value = attempt_float(address, (other,))
-        y[run, right] = value if ok else np.nan
-        if more:
-            _take_steps(route, run + one, base, right, other, 1, 0)
+    (x, other), base, y = _buffers(scratch, route.k, route.k), sheet.base, sheet.y[:, :, 0]
+    one, stop, width = np.uint64(1), np.uint64(span[3]), 2 if route.k <= _MOST_PAIRED else 1
+    for lane in range(span[0], span[1], width):
+        count, left, right = min(width, span[1] - lane), np.uint64(lane), np.uint64(lane + 1)
+        for at in range(count):
+            point = other if at else x
+            if lane == span[0]:
+                start_point(route, point)
+            step_point(route, 0, min(span[2] + 1, span[3]), base, lane + at, point)
+        for run in range(np.uint64(span[2]), stop):
+            ok, value = attempt_float(model.address, (x,))
+            y[run, left] = value if ok else np.nan
+            if run + one < stop:
+                _take_steps(route, run + one, base, left, x, 1, 0)
+            if count == 2:
+                ok, value = attempt_float(model.address, (other,))
+                y[run, right] = value if ok else np.nan
+                if run + one < stop:
+                    _take_steps(route, run + one, base, right, other, 1, 0)
+    return 0
 
 
 @kernel
@@ -178,19 +168,8 @@ def walk_points(
     given = x if model.in_place else spare
     k, n_outputs, report = np.int32(route.k), np.int32(sheet.y.shape[2]), 0
     start_point(route, x)
-    plain, lone = model.convention == RETURNS_FLOAT and model.in_place, span[0]
-    if plain and span[2] < span[3] and (route.order or route.k <= _MOST_PAIRED):
-        start_point(route, spare)
-        while lone + 1 < span[1]:
-            for at in range(2):
-                step_point(route, 0, span[2] + 1, sheet.base, lone + at, spare if at else x)
-            _walk_two(route, model.address, sheet, lone, span[2], span[3], x, spare)
-            lone += 2
-    for lane in range(lone, span[1]):
+    for lane in range(span[0], span[1]):
         step_point(route, 0, span[2], sheet.base, lane, x)
-        if plain and not route.order:
-            _walk_floats(route, model.address, sheet, lane, span[2], span[3], x)
-            continue
         for run in range(span[2], span[3]):
             step_point(route, run, run + 1, sheet.base, lane, x)
             if not model.in_place:
