@@ -14,15 +14,18 @@ from gsa_fast._engine.sums.tree import Node
 
 SMALLEST_TILE = 16
 SETTLING_BLOCKS = 16  # until so many are finished, the outputs so far may all be from runs that gave up early
-_MOST_TILE_OUTPUTS = 2**21
+_MOST_TILE_OUTPUTS, _MOST_TILE_BASE = 2**21, 2**23
 # Attributes that mark a run's error, and travel with it.
 LEAKS = "_gsa_fast_leaks"  # it came from Numba code, which did not free its arrays
 SYSTEMATIC = "_gsa_fast_systematic"  # it would spoil every block
 
 
 def tile_limit(route: Route, n_outputs: int) -> int:
-    """Return the most blocks that a vectorized model may take together, for their outputs to fit."""
-    return max(SMALLEST_TILE, floor_power(_MOST_TILE_OUTPUTS // (len(route.starts) * n_outputs)))
+    """Return the most blocks that a vectorized model may take together, for their values to fit."""
+    most = _MOST_TILE_OUTPUTS // (len(route.starts) * n_outputs)
+    if len(route.rows) > 16 * route.k:  # as with correlated sets, where each step has a base row of its own
+        most = min(most, _MOST_TILE_BASE // (int(route.rows.max()) + 1))
+    return max(SMALLEST_TILE, floor_power(most))
 
 
 # What a failed run does to the runs after it.

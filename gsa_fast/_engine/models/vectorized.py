@@ -83,7 +83,7 @@ class VectorizedModel(PythonModel):
                 return True
             error = value
         runs, lanes = np.divmod(np.arange(rows), m)
-        ok = self._halve(request, lanes + lane, runs + run, found, error)
+        ok = self._halve(request, lanes + lane, runs + run, found, error, points if error is None else None)
         if (
             error is not None and ok and request.on_failure == STOP
         ):  # no single point fails, so blame the first
@@ -93,9 +93,18 @@ class VectorizedModel(PythonModel):
         return ok
 
     def _halve(
-        self, request: Request, lanes: Array, runs: Array, found: Collector, error: Exception | None
+        self,
+        request: Request,
+        lanes: Array,
+        runs: Array,
+        found: Collector,
+        error: Exception | None,
+        unseen: Array | None = None,
     ) -> bool:
-        """Evaluate runs in two halves, and so on down, to find the ones at which the model raises."""
+        """Evaluate runs in two halves, and so on down, to find the ones at which the model raises.
+
+        Their points are made again, unless they are given as `unseen` by the model, which may change them.
+        """
         k = request.route.k
         if error is not None and len(lanes) == 1:
             found.y[runs, lanes] = np.nan
@@ -107,7 +116,10 @@ class VectorizedModel(PythonModel):
                 if not self._halve(request, lanes[part], runs[part], found, None):
                     return False
                 continue
-            value = self._outputs(self._points(request, lanes[part], runs[part]), found)
+            points = (
+                self._points(request, lanes[part], runs[part]) if unseen is None else unseen[part].copy("F")
+            )
+            value = self._outputs(points, found)
             if not isinstance(value, Exception):
                 found.y[runs[part], lanes[part]] = value.reshape(len(value), -1)
             elif not self._halve(request, lanes[part], runs[part], found, value):

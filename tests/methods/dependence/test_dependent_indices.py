@@ -14,6 +14,7 @@ from scipy import linalg, stats
 
 import gsa_fast as gsa
 from gsa_fast import designs, streaming, testfunctions
+from gsa_fast._engine.models.base import tile_limit
 
 METHODS = pytest.mark.parametrize("method", [gsa.sobol, gsa.shapley])
 
@@ -308,3 +309,10 @@ def test_a_surrogates_shapley_effects():
     low, high = rough.confidence_interval("shapley")
     assert_allclose(rough.shapley, 1 / 3, atol=0.012)
     assert (low < 1 / 3).all() and (high > 1 / 3).all()
+
+
+@METHODS
+def test_a_vectorized_model_takes_few_blocks_of_a_large_set_at_a_time(method):
+    problem = normal_problem((np.eye(512) + 1) / 2)
+    route = (gsa.SobolStudy if method is gsa.sobol else gsa.ShapleyStudy)(problem)._make_plan(0).route
+    assert tile_limit(route, 1) == 16
