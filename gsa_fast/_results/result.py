@@ -59,6 +59,10 @@ class Result:
         """Return the measures by name, each of shape ``(*output_shape, factors)``."""
         raise NotImplementedError
 
+    def _exported(self) -> dict[str, Array]:
+        """Return the measures, and any more of their shape that exports have but tables and plots do not."""
+        return self._measures()
+
     def _facts(self) -> dict[str, Any]:
         """Return whatever else `to_dict` holds, such as the cost and the seed."""
         return {}
@@ -148,7 +152,7 @@ class Result:
         The keys ``<measure>_low`` and ``<measure>_high`` hold the 95 % intervals. Outputs with names or
         coordinates add ``output_names`` and ``output_labels``.
         """
-        columns = dict(self._columns(self._measures() | self._pairs()))
+        columns = dict(self._columns(self._exported() | self._pairs()))
         labels = {key: axis.plain for key, (_, axis) in tables.label_columns(self).items()}
         named: dict[str, Any] = {"output_names": self.output_names} if self.output_names else {}
         named |= {"output_labels": labels} if labels else {}
@@ -173,7 +177,7 @@ class Result:
         """
         xarray = optional("xarray", "xarray")
         dims = (*tables.output_axes(self._output_shape), self._ROW)
-        data = {name: (dims, values) for name, values in self._columns(self._measures())}
+        data = {name: (dims, values) for name, values in self._columns(self._exported())}
         data |= {name: ((*dims, "other"), values) for name, values in self._columns(self._pairs())}
         coords = {dim: list(self.names) for dim in ((self._ROW, "other") if self._pairs() else (self._ROW,))}
         attrs = {

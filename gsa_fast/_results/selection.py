@@ -87,6 +87,9 @@ class Selection(Result):
     def _measures(self) -> dict[str, Array]:
         return self._cut(self._whole._measures())
 
+    def _exported(self) -> dict[str, Array]:
+        return self._cut(self._whole._exported())
+
     def _facts(self) -> dict[str, Any]:
         return self._cut({key: value for key, value in self._whole._facts().items() if key != "output_names"})
 
@@ -97,7 +100,7 @@ class Selection(Result):
         return self._cut(self._whole._interval(measure))
 
     def _extras(self, measure: str) -> dict[str, Array]:
-        shape = (self._whole._measures() | self._whole._pairs())[measure].shape
+        shape = (self._whole._exported() | self._whole._pairs())[measure].shape
         return {
             key: np.broadcast_to(extra, shape)[self._place]
             for key, extra in self._whole._extras(measure).items()

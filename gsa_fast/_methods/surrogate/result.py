@@ -57,7 +57,7 @@ class SurrogateResult(VarianceResult):
         The pure interaction of each pair, of shape ``(*output_shape, factors, factors)`` with a NaN diagonal.
     shapley : ndarray
         Each factor's first order plus an equal part of each of its interactions. These add up to 1, but for
-        the surrogate's error. They are worked out on first use, and are not in tables and exports.
+        the surrogate's error. They are worked out on first use, and are in exports but not in the table.
     unexplained : float or ndarray of shape output_shape
         The share of the variance that the surrogate misses on runs it was not fitted to. Noise counts here.
     mean, variance : float or ndarray of shape output_shape
@@ -221,6 +221,9 @@ class SurrogateResult(VarianceResult):
 
     def _measures(self) -> dict[str, Array]:
         return {FIRST: self.first_order, TOTAL: self.total_order}
+
+    def _exported(self) -> dict[str, Array]:
+        return self._measures() | {SHAPLEY: self.shapley}
 
     def _pairs(self) -> dict[str, Array]:
         few = len(self._undefined) * len(self.names) ** 2 <= _MOST_SHOWN_PAIR_VALUES

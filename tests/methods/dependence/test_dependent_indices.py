@@ -297,6 +297,16 @@ def test_too_large_a_set_is_refused_first(method):
         method(never, problem, 16)
 
 
+def test_a_surrogates_exports_have_its_shapley_effects():
+    problem = gsa.Problem(dict.fromkeys("abc", (-1, 1)))
+    result = gsa.surrogate_indices(lambda a, b, c: {"u": a + 3 * a * b * c, "v": c}, problem, 128, rng=0)
+    exact = np.array([[2 / 3, 1 / 6, 1 / 6], [0, 0, 1]])
+    for found in result.to_dict(), result.to_xarray(), result.to_pandas():
+        assert_allclose(np.ravel(found["shapley"]), exact.ravel(), atol=1e-3)
+    one = result.select("u")
+    assert_array_equal(one.to_dict()["shapley_high"], one.confidence_interval("shapley")[1])
+
+
 def test_a_surrogates_shapley_effects():
     function = testfunctions.ishigami()
     smooth = gsa.surrogate_indices(function.model, function.problem, 128, rng=0)
