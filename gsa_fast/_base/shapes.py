@@ -106,8 +106,14 @@ def names_of(shape: Shape) -> tuple[str, ...] | None:
 
 
 def _merged_axis(before: Axis | None, now: Axis | None) -> Axis | None:
-    if before is None or now is None or before.values == now.values:
-        return before or now
+    if before is None or now is None:
+        own = before or now
+        counting = own and own.name is None and own.dtype == "int64" and tuple(range(len(own.values)))
+        if own and counting and own.values != counting == tuple(sorted(own.values)):
+            return _merged_axis(own._replace(values=counting), own)  # pandas' own numbering, shuffled
+        return own
+    if before.values == now.values:
+        return before
     if before.loose and now.loose:
         return before._replace(values=())
     one, other = (listing(axis.array) for axis in (before, now))
@@ -116,7 +122,7 @@ def _merged_axis(before: Axis | None, now: Axis | None) -> Axis | None:
 
 def merged(before: Shape | None, now: Shape) -> Shape:
     """Return a shape with the labels of both. They are equal as shapes, and their labels have to agree."""
-    if before is None or before is now or not any(stated_axes(before)):
+    if before is None or before is now or not any(stated_axes(before) + stated_axes(now)):
         return now
     return labelled(now, map(_merged_axis, stated_axes(before), stated_axes(now)))
 
@@ -124,7 +130,7 @@ def merged(before: Shape | None, now: Shape) -> Shape:
 def in_order(y: Array, shape: Shape, before: Shape | None) -> tuple[Array, Shape]:
     """Put the names on the last axes of `y` in the order that they had `before`, and merge the shapes."""
     if before != shape or not isinstance(before, LabelledShape):
-        return y, shape
+        return y, merged(before, shape) if before == shape and isinstance(shape, LabelledShape) else shape
     axes = list(stated_axes(shape))
     for at, (old, new) in enumerate(zip(before.axes, axes, strict=True)):
         if old and new and new.is_text and old.values != new.values:

@@ -123,6 +123,10 @@ def _one_output(
         _marks.name_bars(ax, result.names, shown, chosen[leader][at])
         ax.set_xlabel("index")
     else:
+        words = [
+            f"size of {word}" if name in result._SIGNED else word
+            for name, word in zip(chosen, words, strict=True)
+        ]
         _ranks.finish(
             ax, [result.names[j] for j in shown], result._scores(leader, chosen[leader][at][shown]), leader
         )

@@ -29,6 +29,8 @@ def finish(ax: Any, names: Sequence[str], scores: Array, measure: str) -> None:
         ax.set_yscale("log", nonpositive="mask")
         if unseen := len(scores) - np.count_nonzero(scores > ax.get_ylim()[0]):
             words += f"; {unseen:,} are zero, below the axis or undefined"
+        if any((line.get_ydata() < 0).any() for line in ax.lines):
+            words += "\nEstimates below zero are not drawn."
     _style.log_x(ax, words)
     ax.set(xlim=(0.9, 1.1 * len(scores)), ylabel="index")
     count = min(int(1 / np.expm1(_GAP * np.log(len(scores)))), len(positive))

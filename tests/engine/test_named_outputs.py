@@ -271,3 +271,15 @@ def test_columns_are_matched_to_the_problems_names_too():
 def test_a_coordinate_is_found_in_spite_of_rounding():
     found = run(lambda a, b: pd.Series(a + b * np.arange(11), np.linspace(0, 1, 11)))
     assert_array_equal(found.select(0.3).total_order, found.total_order[3])
+
+
+def test_no_part_is_reordered_by_the_labels_of_another():
+    def shuffled(a, b):
+        return pd.Series({"u": a, "v": b}).sort_values()
+
+    found = run(lambda a, b: {"z": np.array([a, b]), "y": shuffled(a, b)})
+    assert_allclose(found.select("z").total_order, np.eye(2), atol=0.01)
+    assert run(lambda a, b: Pair(pd.Series({"u": a, "v": b}), [a, b])).total_order.shape == (2, 2, 2)
+    for model in lambda a, b: Pair(shuffled(a, b), [a, b]), lambda a, b: pd.Series([a, b]).sort_values():
+        with pytest.raises(ValueError, match="labels of the model's outputs changed"):
+            run(model)

@@ -1,6 +1,7 @@
 """Models that take their inputs by name, or as a DataFrame."""
 
 import functools
+import random
 import sys
 
 import numba
@@ -177,17 +178,37 @@ def unpacking(width, load=None):
 @pytest.mark.parametrize(
     "model",
     [
-        indexing,
-        unpacking,
         lambda x, scale=1: sag_of_array(x),
         lambda width: sag_of_array(width),
         lambda *args, load=1, width=2: sag_of_array(*args),
         functools.wraps(sag)(lambda x: sag_of_array(x)),
-        summing,
     ],
 )
 def test_a_model_of_an_array_still_gets_it(model):
     assert_array_equal(totals(model), totals(sag_of_array))
+
+
+def converting(width, load=7):
+    width = np.asarray(width)
+    return width[1] / width[0] ** 3
+
+
+@pytest.mark.parametrize("model", [indexing, unpacking, summing, converting])
+def test_a_model_that_could_take_either_keeps_its_array(model):
+    with pytest.warns(gsa.GsaWarning, match=r"could take its inputs by name.*It gets the array"):
+        assert_allclose(totals(model), totals(sag_of_array), rtol=1e-10)
+
+
+def squares(x, a=7):
+    return np.sum(x**2) * a
+
+
+def test_a_first_parameter_x_leaves_a_doubt():
+    with pytest.warns(gsa.GsaWarning, match="It gets the array"):
+        assert_allclose(totals(squares, gsa.Problem({"x": (0, 1), "a": (0, 1)})), 0.5, atol=0.02)
+    with pytest.warns(gsa.GsaWarning, match="It gets them by name"):
+        found = totals(lambda x, a=7: x + 2 * a, gsa.Problem({"x": (0, 1), "a": (0, 1)}))
+    assert_allclose(found, [0.2, 0.8], atol=0.01)
 
 
 def test_a_single_input_is_an_array_unless_stated():
@@ -270,6 +291,33 @@ def test_integers_that_go_astray_are_warned_of(model, vectorized):
     with pytest.warns(gsa.GsaWarning, match="other outputs if stiffness, depth come as floats"):
         totals(model, problem(int), vectorized=vectorized)
     totals(model, problem(float), vectorized=vectorized)
+
+
+def test_the_trial_with_floats_harms_no_output_and_passes_over_small_integers():
+    problem = gsa.Problem({"a": (0, 1), "n": gsa.Choice([0, 100]), "m": gsa.Choice([1, 2])})
+    table, buffers = np.arange(101) / 10, {}
+
+    def reusing(a, n, m):
+        out = buffers.setdefault(len(a), np.empty(len(a)))
+        out[:] = a
+        out += table[n] + (m.astype(str) == "1")
+        return out
+
+    expected = totals(lambda x: x[0] + x[1] / 10 + (x[2] == 1), problem)
+    assert_allclose(totals(reusing, problem, vectorized=True), expected, rtol=1e-10)
+    with pytest.warns(gsa.GsaWarning, match="if n come as floats"):
+        totals(lambda a, n, m: a * table[m] * n**10, problem, vectorized=True)
+
+
+@pytest.mark.compiled
+def test_a_compiled_model_with_a_seed_is_not_doubted():
+    @numba.njit
+    def noisy(a, n, seed):
+        random.seed(seed)
+        return a + n + random.gauss(0, 1)
+
+    problem = gsa.Problem({"a": (0, 1), "n": gsa.Choice([1, 2]), "seed": gsa.RandomSeed()})
+    assert totals(noisy, problem)[2] == pytest.approx(0.75, abs=0.15)
 
 
 def test_a_failure_names_the_label():

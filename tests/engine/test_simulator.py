@@ -120,6 +120,8 @@ def test_files_links_stdin_and_kinds_of_output():
         ("echo out; echo broken >&2; exit 3", {}, "status 3.*stderr ends:\nbroken"),
         ("echo no mesh; exit 3", {}, "status 3.*stdout ends:\nno mesh"),
         ("echo y=3,75", {"outputs": r"y=([\d.]+)"}, "goes on as '3,75'"),
+        ("echo T, K: 3,75", {"outputs": r"T, K: (\d{1,3})"}, "goes on as '3,75'"),
+        ("echo y=3,75 V", {"outputs": r"y=([\d.]+).*V"}, "goes on as '3,75'"),
         ("echo y=4.7k", {"outputs": r"y=([\d.]+)"}, "goes on as '4.7k'"),
         ("echo y=1.#INF", {"outputs": r"y=([\d.]+)"}, "goes on as '1.#INF'"),
         ("kill -SEGV $$", {}, "signal 11"),
@@ -338,9 +340,9 @@ def test_a_simulator_that_never_worked_may_be_mended():
 
 
 def test_units_separators_and_bare_carriage_returns():
-    patterns = {"unit": r"t=(\S+)ms", "first": r"^row ([^,]+)", "line": r"^y=(\S+)$"}
+    patterns = {"unit": r"t=(\S+)ms", "first": r"^row ([^,]+)", "again": r"^row (\d+),", "line": r"^y=(\S+)$"}
     dry = shell(r"printf 't=2ms\rrow 3,4\ry=5\r'", outputs=patterns).dry_run(PROBLEM)
-    assert dry.outputs == {"unit": 2, "first": 3, "line": 5}
+    assert dry.outputs == {"unit": 2, "first": 3, "again": 3, "line": 5}
 
 
 @pytest.mark.parametrize("changed", ["tool", "mesh/nodes"])

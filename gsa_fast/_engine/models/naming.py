@@ -1,5 +1,6 @@
 """Giving a model its inputs by name, or as a DataFrame, in place of an array."""
 
+import copy
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,7 +15,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import optional
 from gsa_fast._engine.models.inspection import Wrapper
-from gsa_fast._engine.models.integers import check_integers, whole_inputs, with_floats
+from gsa_fast._engine.models.integers import check_integers, suspects, whole_inputs
 from gsa_fast._engine.models.signatures import as_parameter, parameters_of
 from gsa_fast._engine.models.wrapping import POINT, TILE
 from gsa_fast._jit.internals import signatures_of
@@ -94,10 +95,11 @@ class NamedCall(Wrapper):
         own = structure(self._problem)
         if not (self._unchecked and x.ndim == 2):
             return self.apply(own.decode(x))
+        self._unchecked, sets = False, suspects(own, x, compiled=False)
         began, value = time.perf_counter(), self.apply(own.decode(x.copy("K")))
-        self._unchecked = False
-        if time.perf_counter() - began < _QUICK_CALL:
-            check_integers(own, x, value, self, lambda x: self.apply(with_floats(own, x)))
+        if sets and time.perf_counter() - began < _QUICK_CALL:
+            value = copy.deepcopy(value)  # the model may write its next outputs in the same place
+            check_integers(own, x, value, self, self.apply, sets)
         return value
 
 
@@ -162,7 +164,7 @@ def _check_compiled(spread: Any, interpreted: NamedCall, problem: Problem, vecto
             value = spread(x.copy("K"))
         if value is None or time.perf_counter() - began > _QUICK_COMPILED:
             return
-        if not check_integers(own, x, value, spread, lambda x: interpreted.apply(with_floats(own, x))):
+        if not check_integers(own, x, value, spread, interpreted.apply, suspects(own, x, compiled=True)):
             return
 
 
@@ -174,7 +176,8 @@ def compiled_call(function: Any, problem: Problem, vectorized: bool) -> Any:
     slot, now = _slot(function, inputs, vectorized), signatures_of(function)
     if not slot or any(now.get(key) is not source for key, source in slot[1].items()):
         slot[:] = _spread(function, inputs, vectorized), signatures_of(function)
-    if whole_inputs(structure(problem)):
+    # The interpreter would draw other random numbers from a seed.
+    if whole_inputs(structure(problem)) and not any(item.is_seed for item in structure(problem).marginals):
         check = partial(_check_compiled, slot[0], NamedCall(function.py_func, problem), problem, vectorized)
         structure(problem).remembered("integers", slot[0], check)
     return slot[0]

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -79,6 +80,22 @@ def _aligned(parts: Sequence[tuple[Array, Shape]]) -> tuple[list[Array], Shape]:
     return arrays, longest or ()
 
 
+def _alike(parts: Sequence[tuple[Array, Shape]], is_tuple: bool) -> tuple[list[Array], Shape] | None:
+    """Return parts of one shape under labels that hold for all, if there are any. A tuple's always stack."""
+    by_axis = list(zip(*(stated_axes(shape) for _, shape in parts), strict=True))
+    if all(all(axes) or not any(axis and axis.is_text for axis in axes) for axes in by_axis):
+        with suppress(ValueError):
+            return _aligned(parts)
+    if not is_tuple:
+        return None
+    shape, joint = parts[0][1], []
+    for size, axes in zip(shape, by_axis, strict=True):
+        each = (axis.plain if axis and not axis.loose else range(size) for axis in axes)
+        words = tuple(" | ".join(map(str, labels)) for labels in zip(*each, strict=True))
+        joint.append(Axis(words) if any(axis and not axis.loose for axis in axes) else None)
+    return [array for array, _ in parts], labelled(shape, joint)
+
+
 def _flat_names(key: Any, shape: Shape) -> list[str]:
     """Name each value of a part by its labels, so that they too are matched from run to run."""
     each = [
@@ -99,14 +116,9 @@ def _joined(fields: Mapping[Any, Any], rows: bool, what: str, is_tuple: bool) ->
             raise ValueError(
                 f"{what} {key!r} has shape {array.shape}. Each output needs a row for each point."
             )
-    if len(set(shapes)) == 1:
-        try:
-            aligned, inner = _aligned(parts)
-        except ValueError:  # each part has labels of its own
-            aligned, inner = list(arrays) if is_tuple else [], tuple(shapes[0])
-        if aligned:
-            axes = [_axis(list(fields)), *stated_axes(inner)]
-            return np.stack(aligned, int(rows)), labelled((len(fields), *inner), axes)
+    if len(set(shapes)) == 1 and (alike := _alike(parts, is_tuple)):
+        axes = [_axis(list(fields)), *stated_axes(alike[1])]
+        return np.stack(alike[0], int(rows)), labelled((len(fields), *alike[1]), axes)
     names = [name for key, shape in zip(fields, shapes, strict=True) for name in _flat_names(key, shape)]
     flat = np.concatenate([array.reshape(*array.shape[: int(rows)], -1) for array in arrays], axis=-1)
     return flat, labelled((len(names),), [Axis(tuple(names))])

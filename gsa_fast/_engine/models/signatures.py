@@ -24,7 +24,9 @@ _GATHERING = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
 _OF_POINT = re.compile(
     r"X\[.*|X @ .*|.* @ X|X\.(sum|prod|dot|shape)|(len|(\w+\.)*(sum|prod|dot|norm))\(X[,)].*|\*X|.*[)\]] = X"
 )
+_OF_X = re.compile(r"(\w+\.)*(sum|prod|dot|norm)\((.*\W)?X\b.*")  # a weaker sign, for the name x alone
 _OF_ROWS = re.compile(r"X\[.*, \d+\]|X @ .*|\*X\.T|.*[)\]] = X\.T|.*\(X, axis=-?1\)|X\.\w+\(axis=-?1\)")
+_USUAL_NAMES = ("x", "X")  # of an array
 _FORCE_ARRAY = "If it takes one array of all inputs, pass lambda x: model(x)."
 
 
@@ -76,7 +78,11 @@ def _treats_as_array(function: Any, name: str, vectorized: bool) -> bool:
         return False
     uses = [node for node in nodes if isinstance(node, ast.Name) and node.id == name]
     n_bindings = sum(isinstance(node, ast.arg) and node.arg == name for node in nodes)
-    if n_bindings + sum(not isinstance(use.ctx, ast.Load) for use in uses) > 1:
+    converts = re.compile(rf"{name} = (\w+\.)*(as\w*array|array|atleast_\dd|ravel|copy|list)\({name}[,)].*")
+    n_same = sum(
+        isinstance(node, ast.Assign) and bool(converts.fullmatch(ast.unparse(node))) for node in nodes
+    )
+    if n_bindings + sum(not isinstance(use.ctx, ast.Load) for use in uses) - n_same > 1:
         return False  # the name stands for something else too
     for node in nodes:
         if isinstance(node, ast.Name):
@@ -89,7 +95,8 @@ def _treats_as_array(function: Any, name: str, vectorized: bool) -> bool:
         if isinstance(node, ast.Subscript | ast.BinOp | ast.Attribute | ast.Call | ast.Starred)
         or (isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple | ast.List))
     )
-    return any(map((_OF_ROWS if vectorized else _OF_POINT).fullmatch, code))
+    signs = [_OF_ROWS] if vectorized else [_OF_POINT, *[_OF_X] * (name in _USUAL_NAMES)]
+    return any(sign.fullmatch(text) for text in code for sign in signs)
 
 
 class _Match:
@@ -120,9 +127,13 @@ class _Match:
         return TypeError(f"The model cannot be called by name: {'; '.join(parts)}. {hint}".strip())
 
 
+def _is_for_number(parameter: Parameter) -> bool:
+    return isinstance(parameter.default, numbers.Number | str)
+
+
 def _doubt_array(first: Parameter, match: _Match, names: Sequence[str]) -> None:
     """Refuse or warn where an array would go to a function that looks as if it wanted names."""
-    for_number = isinstance(first.default, numbers.Number | str)
+    for_number = _is_for_number(first)
     is_input = first.name in match.exact or (first.name in match.alike.values() and len(first.name) > 1)
     only_misspelt = len(match.alike) == len(match.absent)
     if is_input and (for_number or only_misspelt):
@@ -152,7 +163,16 @@ def takes_names(function: Any, own: Structure, vectorized: bool, stated: bool) -
         return match.is_whole
     # It could take an array too, as f(x, a=7) does even if there are inputs named x and a.
     is_label = first.name in own.column_of and own.marginals[own.column_of[first.name]].labels
-    if first.kind in _GATHERING or (not is_label and _treats_as_array(function, first.name, vectorized)):
+    if first.kind in _GATHERING:
+        return False
+    as_array = not (is_label or _is_for_number(first)) and _treats_as_array(function, first.name, vectorized)
+    if match.is_whole and (as_array or (first.name in _USUAL_NAMES and first.default is first.empty)):
+        warn(
+            f"The model could take its inputs by name, or as one array in {first.name!r}. It gets "
+            f"{'the array' if as_array else 'them by name'}. To say which, pass "
+            "gsa_fast.by_name(model) or lambda x: model(x)."
+        )
+    if as_array:
         return False
     is_librarys = str(getattr(function, "__module__", "")).partition(".")[0] in ("numpy", "scipy")
     if not (match.is_whole or is_librarys):

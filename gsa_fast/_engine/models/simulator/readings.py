@@ -17,7 +17,8 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 MOST_BYTES = 2**28
 _MATCHES = ("only", "first", "last", "all")
 _GOES_ON = re.compile(r"\d|\.\d|[eEdD][-+]?\d|(?<=\d)[-+]\d{3}(?![\d.])")
-_MAY_GO_ON = re.compile(r",\d|#|[^\W\d]")  # a decimal comma, 1.#INF, or a prefix as in 4.7k
+_PREFIX, _DECIMAL_COMMA = re.compile(r"#|[^\W\d]"), re.compile(r",\d")  # as in 4.7k or 1.#INF, and 3,75
+_EXPECTS_COMMA = re.compile(r"\(\[\^[^\]]*,|\)(\\s[*?]| [*?])?(\[[^\]]*)?,")  # in or right after the group
 _FORMS = "a pattern, (file, pattern), (file, pattern, match) or a function of the run's folder"
 
 
@@ -80,8 +81,10 @@ class Pattern(NamedTuple):
             raise FailedRunError(
                 f"the pattern takes {word!r:.60} out of the longer number in {around!r:.80}. Use (\\S+)"
             )
-        after = _MAY_GO_ON.match(text, stop) if stop == found.end() and not word[-1].isspace() else None
-        if after and not (after[0][0] == "," and "," in self.regex.pattern):
+        if not word[-1].isspace() and (
+            (stop == found.end() and _PREFIX.match(text, stop))
+            or (_DECIMAL_COMMA.match(text, stop) and not _EXPECTS_COMMA.search(self.regex.pattern))
+        ):
             raise FailedRunError(
                 f"{word!r:.60} goes on as {text[start : stop + 8].split()[0]!r:.80}. If that is a unit or "
                 "a separator, put it in the pattern after the group; if not, read it with a function"
