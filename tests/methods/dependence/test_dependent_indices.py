@@ -1,6 +1,7 @@
 """Kucherenko's indices and Shapley effects against closed forms, and what the other methods do."""
 
 import math
+import sys
 from functools import cache
 from itertools import combinations
 
@@ -244,6 +245,13 @@ def test_blocks_are_one_factor_in_every_method_that_takes_them():
         assert_allclose(gsa.sobol(model, reduced, 2048, **options).total_order, exact, atol=2e-3)
     fixed = gsa.screen(lambda x: x[:, 3], problem, **options).reduced(fix=True).sample(1)[0]
     assert abs(fixed[:3].sum() - 1) < 1e-15 and fixed[4] == fixed[5]
+
+
+def test_a_simulator_need_not_read_the_last_share():
+    problem = gsa.Problem({("a", "b"): stats.dirichlet([1, 1]), "c": (0, 1)})
+    program = gsa.Simulator([sys.executable, "-S", "-c", "print({{a}} + 0 * {{c}})"], outputs={"y": r"(\S+)"})
+    with pytest.warns(gsa.GsaWarning, match="input 'b', so it counts only through"):
+        assert_allclose(gsa.shapley(program, problem, 4, rng=0).shapley.ravel(), [1, 0], atol=1e-12)
 
 
 def never(x):

@@ -86,10 +86,17 @@ class Launcher:
             [(t, s) for t in (*self._args, *self._templates.values()) for s in t.slots],
         )
         used = {slot.name for _, slot in pairs}
-        if unused := [name for name in own.names if name not in used]:
+        # The last of some shares, for one, cannot be taken out of its block.
+        partners = {name for names in own.dependence if used.intersection(names) for name in names}
+        if unused := [name for name in own.names if name not in used and name not in partners]:
             raise ValueError(
                 f"No template or argument uses the input {listing(map(repr, unused))}. "
                 f"Write {{{{{unused[0]}}}}} where the program reads it, or take it out of the problem."
+            )
+        if unused := [name for name in own.names if name not in used]:
+            warn(
+                f"No template or argument uses the input {listing(map(repr, unused))}, so it counts only "
+                "through the inputs that it depends on."
             )
         tried: dict[str, list[Any]] = {
             "run_id": [0],
