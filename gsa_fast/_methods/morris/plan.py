@@ -72,6 +72,17 @@ def can_stay(marginal: Marginal, rule: Rule) -> bool:
     return bool(family.pmf(values, *parameters).max() * rule.size > 1 + 1e-9)
 
 
+def rarity(marginal: Marginal) -> float:
+    """Return the weight of a choice's rarest value, or of all but a law's likeliest. 0 if unknown."""
+    parameters, family = marginal.parameters, marginal.scipy_family()
+    if marginal.family == "choice":
+        return min(weights := parameters[len(parameters) // 2 :]) / sum(weights)
+    if not hasattr(family, "pmf"):
+        return float(marginal.family != "custom")
+    values = family.ppf((np.arange(_MOST_VALUES) + 0.5) / _MOST_VALUES, *parameters)
+    return float(1 - family.pmf(values, *parameters).max())
+
+
 def _rule(marginal: Marginal, radial: bool, levels: int) -> Rule:
     if rule := discrete_rule(marginal):
         return rule

@@ -12,7 +12,7 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, warn
 from gsa_fast._base.shapes import Shape, with_names
 from gsa_fast._methods.morris.kernels import SUMS_PER_FACTOR
-from gsa_fast._methods.morris.plan import can_stay, discrete_rule
+from gsa_fast._methods.morris.plan import can_stay, discrete_rule, rarity
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.problem import Problem, structure
 from gsa_fast._problem.structure import Structure
@@ -25,6 +25,7 @@ _ROUNDING = 32 * np.finfo(float).eps
 _NEGLIGIBLE = 1e-13  # of the largest effect
 _SQUARABLE = 1e-140, 1e140
 _HEAVY_KURTOSIS, _FEW_EFFECTS = 20, 100
+_SURELY_TRIED = 10  # starts that are expected at a value
 _HEAVY = "A few large effects carry sigma for {}, so the intervals may be too narrow."
 _ON_FACTORS = {
     "heavy": _HEAVY,
@@ -153,7 +154,10 @@ class MorrisResult(Result):
         warnings = [
             _ON_OUTPUTS[key].format(self._outputs_named(at)) for key, at in outputs.items() if at.any()
         ]
-        warnings += self._on_factors(jumps=heavy * radial, rare=idle & staying)
+        rare, weight = idle & staying, cache(rarity)
+        for factor in np.flatnonzero(rare).tolist():
+            rare[factor] = n * min(weight(inputs.marginals[j]) for j in inputs.live[factor]) < _SURELY_TRIED
+        warnings += self._on_factors(jumps=heavy * radial, rare=rare)
         warnings += ["One block gives no sigma or intervals."] * (n == 1)
         idle &= continuous & ~staying & ~(radial | (flat | void).all())
         remarks = self._on_factors(

@@ -232,6 +232,11 @@ def test_a_rare_value_that_no_step_reached_is_warned_of(design, rare):
     assert result.mu_star[1] == 0 and len(result.notes) == 1
 
 
+@pytest.mark.parametrize("common", [gsa.Choice([0, 1], [6, 4]), stats.binom(10, 0.5)])
+def test_an_idle_input_whose_values_are_common_gets_no_warning(common):
+    assert run(lambda x: x[:, 0], gsa.Problem({"a": (0, 1), "b": common}), 100).notes == ()
+
+
 def test_an_idle_input_that_always_moves_and_has_no_grid_needs_no_note():
     even = [gsa.Choice([1, 2, 3]), stats.randint(0, 7), stats.randint(0, 1000), stats.bernoulli(0.5)]
     assert (
