@@ -40,6 +40,7 @@ _OTHER_SPELLINGS = {
 _KEY_OF = {spelling: key for key, spellings in _OTHER_SPELLINGS.items() for spelling in spellings}
 _EVERYDAY_WORDS = ("location", "mode", "shape", "scale")  # parameters, or else columns of remarks
 _NO_GROUP = ("", "NA", "-")
+_QUOTED = r"""(?:"[^"]+"|'[^']+')"""
 _FORMS = (
     "A table needs a header such as 'name, low, high'. "
     "SALib's parameter file has rows of 'name, lower, upper[, group[, dist]]' and no header."
@@ -87,17 +88,23 @@ def _typed(what: str, cell: str, decimal: str | None) -> float | bool:
 
 
 def _options(what: str, cell: str, decimal: str | None) -> list[Any]:
-    """Read the values of a choice. They are labels if each begins with a letter."""
-    words = re.split(
-        r"\s*[;|]\s*" if re.search(r"[;|]", cell) else r"\s*,\s*" if "," in cell else r"\s+",
-        cell.strip("[] "),
-    )
-    words = [word.strip("\"'") for word in words]
-    plain = any(kind_of(word) == "number" or word.lower() in ("true", "false") for word in words)
-    if len(words) > 1 and all(word[:1].isalpha() for word in words) and not plain:
+    """Read the values of a choice. Labels are in quotes, or begin with letters and are separated."""
+    text = cell.strip("[] ").strip(";|,")
+    if re.fullmatch(rf"(?:{_QUOTED}[\s;|,]*){{2,}}", text):
+        quoted = [word[1:-1] for word in re.findall(_QUOTED, text)]
+        if not all(kind_of(word) == "number" for word in quoted):
+            return quoted
+    words = [word.strip() for word in re.split(r"[;|\n]" if re.search(r"[;|\n]", text) else ",", text)]
+    texts = [
+        word for word in words if word[:1].isalpha() and not {"true", "false"} & set(word.lower().split())
+    ]
+    if len(texts) == len(words) > 1 and not any(kind_of(word) == "number" for word in words):
         return words
-    if len(_items(cell)) == 1:
-        raise ValueError(f"{what} must be numbers or labels with spaces between them, not {cell!r:.40}.")
+    if texts or len(_items(cell)) == 1:
+        raise ValueError(
+            f"{what} must be numbers with spaces between them, or labels as in oak; ash, not {cell!r:.40}. "
+            "If a label does not begin with a letter, put each in quotes."
+        )
     return [_typed(f"each of the {what}", item, decimal) for item in _items(cell)]
 
 

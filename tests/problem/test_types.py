@@ -1,5 +1,6 @@
 """Inputs keep their types: integers, booleans and labels."""
 
+import csv
 import enum
 import json
 import zipfile
@@ -146,6 +147,8 @@ def test_types_in_files(name, tmp_path):
         ("p.toml", "[inputs]\nx = { labels = [1, 2] }", "texts in quotes"),
         ("p.toml", '[inputs]\nx = "normal"', "fixed label"),
         ("p.toml", '[inputs]\nx = { values = ["a", "a"] }', "twice"),
+        ("p.csv", "name,values\nx,to be decided", "labels as in oak; ash"),
+        ("p.csv", "name,values\nx,A36; 4140", "put each in quotes"),
         ("p.csv", "name,values\nx,1 2 O", "must be a number, not 'O'"),
     ],
 )
@@ -153,6 +156,15 @@ def test_a_slip_is_not_taken_for_a_label(name, text, message, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=message):
         gsa.Problem.read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "cell", ["red oak; ash;", '"red oak" "ash"', "['red oak', 'ash']", "red oak\nash", "red oak, ash"]
+)
+def test_ways_to_list_labels_in_a_cell(cell, tmp_path):
+    with open(tmp_path / "p.csv", "w", newline="") as file:
+        csv.writer(file).writerows([["name", "values"], ["wood", cell]])
+    assert gsa.Problem.read(tmp_path / "p.csv") == gsa.Problem({"wood": gsa.Choice(["red oak", "ash"])})
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
