@@ -3,12 +3,12 @@
 Names load on first use, so importing the package costs nothing and compiles nothing.
 """
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from gsa_fast._base import process as _process  # noqa: F401 - notes this process's id, to spot a fork
 
-if _TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from gsa_fast import designs as designs
     from gsa_fast import plots as plots
     from gsa_fast import streaming as streaming
@@ -130,7 +130,7 @@ def _load(name: str) -> object:
     return value
 
 
-if not _TYPE_CHECKING:  # or a type checker would accept any name
+if not _typing.TYPE_CHECKING:  # or a type checker would accept any name
     __getattr__ = _load
 
 

@@ -8,7 +8,7 @@ a plain difference is centred on the sample mean, as an offset would otherwise s
 from collections.abc import Callable
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -153,6 +153,10 @@ class Estimator(NamedTuple):
 _ARMED = "Radial", "Symmetric"
 _MIRRORED = ("Symmetric(matrices=2)",)
 _STARS = "Radial(resamples=1, on='A')", "Radial(resamples=1, on='B')"
+EstimatorName: TypeAlias = Literal[
+    "saltelli", "spectral", "jansen", "sobol1993", "sobol2007", "janon", "martinez", "glen-isaacs", "azzini",
+    "saltenis", "owen", "lamboni",
+]  # fmt: skip
 ESTIMATORS = {
     "saltelli": Estimator(partial(_over_arms, _saltelli), _ARMED),
     "jansen": Estimator(partial(_over_arms, _jansen), _ARMED),

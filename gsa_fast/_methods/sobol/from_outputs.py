@@ -11,6 +11,7 @@ from gsa_fast._engine.models.outputs import read_output
 from gsa_fast._engine.study.sums import SumLedger
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.sobol.designs import Radial, Symmetric, pair_up
+from gsa_fast._methods.sobol.estimators import EstimatorName
 from gsa_fast._methods.sobol.layout_checks import TO_GIVEN_DATA, layout_doubts
 from gsa_fast._methods.sobol.plan import Options, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
@@ -55,7 +56,7 @@ def sobol_from_outputs(
     problem: Problem,
     *,
     second_order: bool = False,
-    estimator: str = "saltelli",
+    estimator: EstimatorName = "saltelli",
     pair_totals: bool = False,
     on_failure: str = "raise",
     workers: int | None = None,

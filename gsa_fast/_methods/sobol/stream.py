@@ -15,6 +15,7 @@ from gsa_fast._engine.sums.moments import Products
 from gsa_fast._engine.sums.products import FIRST_RUN_ROW, ONE_ROW
 from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
 from gsa_fast._methods.sobol import inline
+from gsa_fast._methods.sobol.estimators import EstimatorName
 from gsa_fast._methods.sobol.plan import Options, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
 from gsa_fast._problem.dependence import Reach
@@ -50,7 +51,7 @@ class Stream:
         n: int,
         *,
         outputs: int | tuple[int, ...] = (),
-        estimator: str = "saltelli",
+        estimator: EstimatorName = "saltelli",
         second_order: bool = False,
         pair_totals: bool = False,
         sampler: str = "sobol",

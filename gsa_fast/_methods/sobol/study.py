@@ -11,6 +11,7 @@ from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.sobol import designs
 from gsa_fast._methods.sobol.designs import Design
+from gsa_fast._methods.sobol.estimators import EstimatorName
 from gsa_fast._methods.sobol.noise import warn_of_copied_noise
 from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
 from gsa_fast._methods.sobol.result import SobolResult
@@ -40,7 +41,7 @@ class SobolStudy(DesignStudy):
         self,
         problem: Problem,
         *,
-        estimator: str = "saltelli",
+        estimator: EstimatorName = "saltelli",
         design: Design | None = None,
         second_order: bool = False,
         pair_totals: bool = False,
@@ -131,7 +132,7 @@ def sobol(
     problem: Problem,
     n: int,
     *,
-    estimator: str = "saltelli",
+    estimator: EstimatorName = "saltelli",
     design: Design | None = None,
     second_order: bool = False,
     pair_totals: bool = False,
