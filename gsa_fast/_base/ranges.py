@@ -18,6 +18,11 @@ def stretches(blocks: Array) -> Array:
     return np.column_stack([blocks[np.append(0, last + 1)], blocks[np.append(last, -1)] + 1])
 
 
+def range_words(spans: list[list[int]]) -> list[str]:
+    """Return (start, stop) pairs as a user writes them: 3, or 7-9."""
+    return [f"{start}-{stop - 1}" if stop - start > 1 else str(start) for start, stop in spans]
+
+
 class Ranges(NamedTuple):
     """An immutable set of integers: from ``edges[0]`` up to ``edges[1]``, from ``edges[2]``, and so on."""
 

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -69,6 +69,15 @@ def plain_values(table: Table, column: int) -> Array | None:
         return table.numbers(column)
     except ValueError:
         return None
+
+
+def positions(
+    table: Table, column: int, labels: Sequence[str], spelling: Callable[[str], str] = str
+) -> Array:
+    """Return where each cell of a text column stands among the labels, or NaN."""
+    codes, words = table.categories(column)
+    places = [labels.index(word) if word in labels else np.nan for word in map(spelling, words)]
+    return np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]
 
 
 def first_count(table: Table, column: int) -> int | None:

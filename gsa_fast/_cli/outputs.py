@@ -16,9 +16,7 @@ from gsa_fast._cli.codes import without_codes
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.filenames import expanded, run_order
 from gsa_fast._engine.study.held import digests
-from gsa_fast._engine.study.ledger import never_defined
-from gsa_fast._engine.study.sums import EARLY_RUNS
-from gsa_fast._engine.summing import has_failed
+from gsa_fast._engine.study.sums import failed_among
 from gsa_fast._tables.cells import folded
 from gsa_fast._tables.table import Table, stacked
 
@@ -239,16 +237,9 @@ def read_outputs(args: argparse.Namespace, expected: Expected, console: Console)
     return Outputs(without_codes(y, names, args.failure_code, console), names, ids, tables, echoes)
 
 
-def failed_rows(found: Outputs, void: Array | None = None) -> Array:
-    """Tell which runs failed, other than in the outputs that no run defines, as far as many rows show."""
-    if void is None or len(void) != found.y.shape[1]:
-        void = never_defined(found.y[None]) if len(found.y) >= EARLY_RUNS else None
-    return has_failed(found.y, void)
-
-
 def latest_rows(found: Outputs, ids: Array, console: Console, void: Array | None = None) -> Array:
     """Return one row for each id, by ascending id. A run that failed gives way to one that did not."""
-    failed = failed_rows(found, void)
+    failed = failed_among(found.y, void)
     rows = np.lexsort((failed, ids))
     again = np.append(False, ids[rows][1:] == ids[rows][:-1])
     later, earlier = rows[again], rows[np.roll(again, -1)]

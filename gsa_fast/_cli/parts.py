@@ -7,13 +7,14 @@ import numpy as np
 
 import gsa_fast as gsa
 from gsa_fast._base.checks import Array
-from gsa_fast._base.ranges import stretches
+from gsa_fast._base.ranges import range_words, stretches
 from gsa_fast._cli import studies
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.report import show_facts
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.base import Study
 from gsa_fast._engine.study.parts import Parts
+from gsa_fast._engine.study.sums import failed_among
 
 
 def run_part(
@@ -39,7 +40,7 @@ def run_part(
 
 def _listed(parts: Array) -> str:
     """Return numbers as sbatch takes them for --array."""
-    return ",".join(f"{a}-{b - 1}" if b - a > 1 else str(a) for a, b in stretches(np.unique(parts)).tolist())
+    return ",".join(range_words(stretches(np.unique(parts)).tolist()))
 
 
 def tell_parts(study: Study, path: str, on_failure: str) -> str | None:
@@ -52,7 +53,7 @@ def tell_parts(study: Study, path: str, on_failure: str) -> str | None:
         return None
     pending, (ids, y) = parts.pending(), found.arrays()
     ids, y = ids[new := np.isin(ids, pending)], y[new]
-    failed = found.failed(y)
+    failed = failed_among(y)
     if on_failure == "raise" and failed.any():
         first = int(ids[failed][0])
         failure = Failure(

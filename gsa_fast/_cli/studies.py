@@ -10,18 +10,19 @@ import numpy as np
 import gsa_fast as gsa
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
-from gsa_fast._base.ranges import stretches
+from gsa_fast._base.ranges import range_words, stretches
 from gsa_fast._base.shapes import Shape, stated_axes
 from gsa_fast._cli import columns
 from gsa_fast._cli.arguments import UsageError
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.order import MOST_VALUES, check_order
-from gsa_fast._cli.outputs import Expected, Outputs, failed_rows, latest_rows, read_outputs
+from gsa_fast._cli.outputs import Expected, Outputs, latest_rows, read_outputs
 from gsa_fast._cli.rounds import as_before, cut_short
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.base import Study
 from gsa_fast._engine.study.held import digests
 from gsa_fast._engine.study.kinds import RoundStudy
+from gsa_fast._engine.study.sums import failed_among
 from gsa_fast._engine.summing import has_failed
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.problem import structure
@@ -63,9 +64,8 @@ def open_study(args: argparse.Namespace, problem: "gsa.Problem | None") -> Any:
 def pending_listed(study: Study) -> str:
     """Return the pending ids as ranges, the first few if they are many."""
     ranges = stretches(study._pending_ids(_LISTED_IDS))[:_LISTED_RANGES].tolist()
-    words = (f"{start}-{stop - 1}" if stop - start > 1 else str(start) for start, stop in ranges)
     more = study.n_pending - sum(stop - start for start, stop in ranges)
-    return ", ".join(words) + (f" and {more:,} more" if more else "")
+    return ", ".join(range_words(ranges)) + (f" and {more:,} more" if more else "")
 
 
 def in_slices(study: Study, count: int) -> Iterator[slice]:
@@ -128,11 +128,9 @@ def _echoed(table: Table, column: int, marginal: Marginal) -> Array | None:
     if not table.is_text(column):
         return None if any(map(is_numeral, marginal.labels)) else columns.plain_values(table, column)
     known = [folded(label) for label in marginal.labels or ("false", "true")]
-    codes, words = table.categories(column)
     if marginal.kind not in (str, bool) or len(set(known)) < len(known):
         return None
-    places = [known.index(folded(word)) if folded(word) in known else np.nan for word in words]
-    return np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]
+    return columns.positions(table, column, known, folded)
 
 
 def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
@@ -250,7 +248,7 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
     # Files of earlier rounds may be given again. Their runs are compared as far as the study remembers them.
     may_drop = ledger.drop or not (in_rounds(study) or ledger.plan.needs_all)  # rounds would store the choice
     lenient = on_failure == "drop" or (on_failure == "pending" and may_drop)
-    good = ~(failed_rows(found, ledger.void) if lenient else has_failed(found.y, None))[rows]
+    good = ~(failed_among(found.y, ledger.void) if lenient else has_failed(found.y, None))[rows]
     wanted = (ids[rows] >= ledger.first_id) | (good & ledger.recent.look_up(ids[rows])[0])
     rows, good = rows[wanted], good[wanted]
     if on_failure == "pending":
@@ -263,7 +261,7 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
         advice = ledger.plan.needs_all or "To leave out the blocks with failed runs, give --on-failure drop."
         if not good.any() and (len(rows) == waiting or np.isfinite(found.y).any()):
             advice = "If a column is not an output, choose the right ones with -c."
-            if not ledger.plan.needs_all and not failed_rows(found).all():
+            if not ledger.plan.needs_all and not failed_among(found.y).all():
                 advice += " For NaN indices of an output that is never defined, give --on-failure drop."
         elif not good.any() and ledger.shape is None:
             advice = "No run has succeeded yet."

@@ -40,11 +40,8 @@ def _input_columns(table: Table, names: tuple[str, ...], ids: int | None, consol
 
 
 def _values(table: Table, column: int, labels: tuple[str, ...]) -> Array:
-    if not (labels and table.is_text(column)):
-        return table.numbers(column)
-    codes, words = table.categories(column)
-    positions = np.array([labels.index(word) if word in labels else np.nan for word in (*words, None)])
-    return positions[np.nan_to_num(codes, nan=-1).astype(int)]
+    is_labelled = labels and table.is_text(column)
+    return columns.positions(table, column, labels) if is_labelled else table.numbers(column)
 
 
 def _rows_of_points(table: Table, own_ids: Array | None, ids: Array) -> Array:

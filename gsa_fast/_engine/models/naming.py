@@ -17,7 +17,7 @@ from gsa_fast._base.errors import optional
 from gsa_fast._engine.models.inspection import Wrapper
 from gsa_fast._engine.models.integers import check_integers, suspects, whole_inputs
 from gsa_fast._engine.models.signatures import as_parameter, parameters_of
-from gsa_fast._engine.models.wrapping import POINT, TILE
+from gsa_fast._engine.models.wrapping import POINT, TILE, was_recompiled
 from gsa_fast._jit.internals import signatures_of
 from gsa_fast._problem.problem import Problem, structure
 
@@ -173,8 +173,8 @@ def compiled_call(function: Any, problem: Problem, vectorized: bool) -> Any:
     inputs = tuple(
         (as_parameter(name), item.kind, item.labels) for name, item in structure(problem).inputs.items()
     )
-    slot, now = _slot(function, inputs, vectorized), signatures_of(function)
-    if not slot or any(now.get(key) is not source for key, source in slot[1].items()):
+    slot = _slot(function, inputs, vectorized)
+    if not slot or was_recompiled(function, slot[1]):
         slot[:] = _spread(function, inputs, vectorized), signatures_of(function)
     # The interpreter would draw other random numbers from a seed.
     if whole_inputs(structure(problem)) and not any(item.is_seed for item in structure(problem).marginals):

@@ -134,6 +134,12 @@ def _compile(model: Any, vectorized: bool, depends_on_layout: bool) -> Code | No
     return None
 
 
+def was_recompiled(function: Any, sources: dict[Any, Any]) -> bool:
+    """Tell whether a function has been compiled anew since it had these signatures, as by ``recompile()``."""
+    now = signatures_of(function)
+    return any(now.get(key) is not source for key, source in sources.items())
+
+
 class Compilation:
     """A function's code for kernels, made on first use."""
 
@@ -147,9 +153,7 @@ class Compilation:
         return traits_of(self._function)
 
     def is_stale(self) -> bool:
-        """Tell whether the function has been compiled anew since, as by its ``recompile()``."""
-        now = signatures_of(self._function)
-        return any(now.get(key) is not source for key, source in self._sources.items())
+        return was_recompiled(self._function, self._sources)
 
     def code(self) -> Code | None:
         if self._code is None:

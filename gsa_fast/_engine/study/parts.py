@@ -26,8 +26,7 @@ from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._engine.study.base import Study
 from gsa_fast._engine.study.checkpoints import follow_model
-from gsa_fast._engine.study.ledger import never_defined
-from gsa_fast._engine.study.sums import EARLY_RUNS
+from gsa_fast._engine.study.sums import EARLY_RUNS, failed_among
 from gsa_fast._engine.summing import has_failed
 from gsa_fast._problem.problem import structure
 
@@ -52,10 +51,6 @@ class Collected:
         for row, run_id in zip(y, ids, strict=True):
             row[...] = self.outputs[run_id]
         return np.array(ids, np.int64), y
-
-    def failed(self, y: Array) -> Array:
-        """Tell which rows have failed, other than in the outputs that no run defines."""
-        return has_failed(y, never_defined(y[None]) if len(y) >= EARLY_RUNS else None)
 
 
 class Parts:
@@ -157,7 +152,7 @@ class Parts:
         follow_model(self._ledger.remarks, marks, runner.model.may_change, found.shape is not None)
         own, (made, y) = self.pending(), found.arrays()
         own = own[self.owners(own, count) == part]
-        ids = np.setdiff1d(own, made if drop else made[~found.failed(y)])
+        ids = np.setdiff1d(own, made if drop else made[~failed_among(y)])
         self.folder.mkdir(exist_ok=True)
         header = {"format": FORMAT, "version": VERSION, "study": self._mark}
         header |= {"model": marks, "may_change": runner.model.may_change}

@@ -13,14 +13,21 @@ from gsa_fast._engine.models.base import GO_ON, SKIP_BLOCK, STOP, Model, Shape
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.running.tasks import Order, Piece
 from gsa_fast._engine.study.dropping import WATCHED_BLOCKS, after_drops
-from gsa_fast._engine.study.ledger import Ledger
-from gsa_fast._engine.summing import first_centre, first_failures, is_lost, sum_outputs
+from gsa_fast._engine.study.ledger import Ledger, never_defined
+from gsa_fast._engine.summing import first_centre, first_failures, has_failed, is_lost, sum_outputs
 from gsa_fast._engine.sums.tree import Node, SumTree, aligned_spans, batch_level
 
 _HOPELESS_BLOCKS = 256
 _EARLY_BLOCKS, EARLY_RUNS = 16, 256
 _LOOK_AHEAD_BLOCKS = 256
 _MOST_WAITING_VALUES = 2**24
+
+
+def failed_among(y: Array, void: Array | None = None) -> Array:
+    """Tell which of ``y[run, output]`` failed, other than in outputs that many runs show to be void."""
+    if void is None or len(void) != y.shape[1]:
+        void = never_defined(y[None]) if len(y) >= EARLY_RUNS else None
+    return has_failed(y, void)
 
 
 class Snapshot(NamedTuple):
