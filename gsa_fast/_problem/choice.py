@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base.checks import real_array
 
@@ -68,7 +69,7 @@ class Choice:
     values: tuple[Any, ...]
     weights: tuple[float, ...] | None
 
-    def __init__(self, values: Sequence[float | str], weights: Sequence[float] | None = None) -> None:
+    def __init__(self, values: Sequence[float | str] | ArrayLike, weights: ArrayLike | None = None) -> None:
         options = _checked_values(values)
         shares = None if weights is None else real_array("Choice weights", weights)
         if shares is not None and shares.shape != (len(options),):

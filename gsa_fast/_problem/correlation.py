@@ -3,14 +3,16 @@
 import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base.checks import Array, one_of, real_array
 from gsa_fast._base.errors import listing, suggestion
 
-KINDS = ("spearman", "kendall", "pearson", "normal")
+Kind: TypeAlias = Literal["spearman", "kendall", "pearson", "normal"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 _ROUNDING = 1e-5  # a matrix may have been worked out in float32
 
 
@@ -112,8 +114,15 @@ class Correlation:
     __module__ = "gsa_fast"
     _from_file = False  # its names then match in any letter case, as a table's do
 
-    def __init__(self, values: Any, *, kind: str, names: Iterable[str] | None = None) -> None:
-        self._kind = one_of("kind", kind, KINDS)
+    def __init__(
+        self,
+        values: Mapping[tuple[str, str], float] | ArrayLike,
+        *,
+        kind: Kind,
+        names: Iterable[str] | None = None,
+    ) -> None:
+        one_of("kind", kind, KINDS)
+        self._kind = kind
         self._names = None if names is None else _checked_names(names)
         own, self._size = None, 0
         if isinstance(values, str | os.PathLike):
@@ -137,7 +146,12 @@ class Correlation:
 
     @classmethod
     def read(
-        cls, path: str | os.PathLike[str], *, kind: str, sheet: str | None = None, encoding: str | None = None
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        kind: Kind,
+        sheet: str | None = None,
+        encoding: str | None = None,
     ) -> "Correlation":
         """Read a matrix from a CSV or .xlsx file, with the inputs' names above it, to its left, or both.
 
@@ -148,13 +162,13 @@ class Correlation:
         return read_correlation(path, one_of("kind", kind, KINDS), sheet, encoding, cls._of_file)
 
     @classmethod
-    def _of_file(cls, matrix: Array, *, kind: str, names: Sequence[str]) -> "Correlation":
+    def _of_file(cls, matrix: Array, *, kind: Kind, names: Sequence[str]) -> "Correlation":
         found = cls(matrix, kind=kind, names=names)
         found._from_file = True
         return found
 
     @property
-    def kind(self) -> str:
+    def kind(self) -> Kind:
         """What the numbers measure."""
         return self._kind
 

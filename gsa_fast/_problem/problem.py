@@ -4,9 +4,10 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base.checks import Array, Seed, integer, real_array
 from gsa_fast._base.errors import listing, suggestion
@@ -49,7 +50,7 @@ class Problem:
 
     def __init__(
         self,
-        inputs: Mapping[Any, Any],
+        inputs: Mapping[Any, object],
         groups: Mapping[str, Iterable[str]] | None = None,
         *,
         correlation: Correlation | None = None,
@@ -113,7 +114,9 @@ class Problem:
 
         return read_problem(path, encoding, cls)
 
-    def sample(self, n: int, *, method: str = "auto", rng: Seed = None) -> Array:
+    def sample(
+        self, n: int, *, method: Literal["auto", "lhs", "sobol", "random"] = "auto", rng: Seed = None
+    ) -> Array:
         """Return `n` plain points, of shape ``(n, inputs)``, for `given_data` or `surrogate_from_data`.
 
         They have the problem's correlations and joint blocks.
@@ -135,7 +138,7 @@ class Problem:
         # The engine builds on problems, so a problem knows its sampler by name.
         return import_module("gsa_fast._methods.surrogate.sampling").sample(self, n, method, rng)
 
-    def decode(self, x: Any) -> dict[str, Any]:
+    def decode(self, x: ArrayLike) -> dict[str, Any]:
         """Return the inputs of a point by name, each with its own type. For many points, each is a column.
 
         Examples
@@ -157,7 +160,7 @@ class Problem:
                 raise ValueError(f"Input {name!r} must be {wanted}, not {column[wrong][0]}.")
         return self._structure.decode(x.copy())
 
-    def fix(self, values: Mapping[str, float | str]) -> "Problem":
+    def fix(self, values: Mapping[str, Any]) -> "Problem":
         """Return this problem with the named inputs fixed at the given values or labels.
 
         Inputs that depend on each other can only be fixed together.

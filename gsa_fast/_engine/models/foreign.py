@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -137,7 +137,12 @@ class CModel:
     __module__ = "gsa_fast"
 
     def __init__(
-        self, function: Any, symbol: str | None = None, *, outputs: Any = None, data: Any = None
+        self,
+        function: str | os.PathLike[str] | Callable[..., object] | tuple[object, ...],
+        symbol: str | None = None,
+        *,
+        outputs: int | tuple[int, ...] | list[int] | None = None,
+        data: object = None,
     ) -> None:
         self._home = None
         if isinstance(function, str | os.PathLike):
@@ -153,9 +158,8 @@ class CModel:
         self._shape = checks.shape("outputs", () if outputs is None else outputs)
         stated = stated and re.sub(r"\bconst\b|\s", "", stated).replace("int32_t", "int")
         if stated and ctypes.sizeof(ctypes.c_long) == ctypes.sizeof(ctypes.c_int):
-            stated = stated.replace("longlong", "int64_t").replace(
-                "long", "int"
-            )  # as SciPy calls it on Windows
+            # SciPy calls an int a long on Windows.
+            stated = stated.replace("longlong", "int64_t").replace("long", "int")
         if stated == _STATUS and outputs is None:
             raise TypeError("This function fills several outputs. Say how many: CModel(function, outputs=m).")
         if stated not in (None, *(("double", *_DOUBLE) if outputs is None else (_STATUS,))):

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import lru_cache, partial
 from inspect import Parameter
 from itertools import takewhile
-from typing import Any
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
@@ -21,6 +21,11 @@ from gsa_fast._engine.models.wrapping import POINT, TILE, was_recompiled
 from gsa_fast._jit.internals import signatures_of
 from gsa_fast._problem.problem import Problem, structure
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 _Types = tuple[tuple[str, type, tuple[str, ...]], ...]  # each input's name, type and labels
 _QUICK_CALL, _QUICK_COMPILED = 0.05, 1e-3  # seconds; such a model is worth a second opinion
 
@@ -46,7 +51,7 @@ class ByFrame(_Stated):
     pass
 
 
-def by_name(function: Callable[..., Any]) -> Callable[..., Any]:
+def by_name(function: Callable[_P, _T]) -> Callable[_P, _T]:
     """Have a model called with each input as a keyword argument, of the input's own type.
 
     A function whose parameters include the names of two or more inputs, and of all, is called so anyway. This
@@ -62,7 +67,7 @@ def by_name(function: Callable[..., Any]) -> Callable[..., Any]:
     return ByName(function)
 
 
-def by_frame(function: Callable[..., Any]) -> Callable[..., Any]:
+def by_frame(function: "Callable[[pd.DataFrame], _T]") -> "Callable[[pd.DataFrame], _T]":
     """Have a model called with a pandas DataFrame: a row for each of many points, a column for each input.
 
     The columns have the inputs' own types. The function returns a row for each point, in the same order, as

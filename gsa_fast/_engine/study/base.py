@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
@@ -18,6 +19,7 @@ from gsa_fast._engine.models.base import Model, ShapeError, is_shorter
 from gsa_fast._engine.models.command import OutOfStepError
 from gsa_fast._engine.plan import MOST_ARRAY_VALUES, check_points
 from gsa_fast._engine.points.sequence import MOST_POINTS
+from gsa_fast._engine.running.options import ModelLike, OnFailure
 from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.running.tasks import Piece
 from gsa_fast._engine.study import storage
@@ -25,15 +27,16 @@ from gsa_fast._engine.study.checkpoints import Identity, file_mark, follow_model
 from gsa_fast._engine.study.course import Course, Entry, Rounds
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._engine.study.shapes import usual_shape
-from gsa_fast._engine.study.telling import checked_runs
+from gsa_fast._engine.study.telling import Told, checked_runs
 from gsa_fast._problem.problem import Problem, checked_problem
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Saver: TypeAlias = Callable[[float | None], None]
+ResultT = TypeVar("ResultT", covariant=True)
 _MOST_RESTARTS = 12  # each for a longer output than any before
 
 
-class Study:
+class Study(Generic[ResultT]):
     """The part of a study that does not depend on the method.
 
     A subclass checks its options, calls ``__init__``, and supplies `_rounds` and `_result`.
@@ -45,7 +48,7 @@ class Study:
     def __init__(self, problem: Problem, options: dict[str, Any], rng: Seed) -> None:
         """`options` are the subclass's keyword arguments, in a form that JSON keeps."""
         self._problem, self._options = checked_problem(problem), options
-        checks.one_of("on_failure", options.get("on_failure", "raise"), ("raise", "drop"))
+        checks.one_of("on_failure", options.get("on_failure", "raise"), get_args(OnFailure))
         self._seed, self._seed_given = checks.seed_from(rng), rng is not None
         self._lock = threading.RLock()  # held by whatever changes the study, for as long as it takes
         self._files: dict[Path, tuple[int, ...]] = {}  # as this study last wrote them
@@ -55,7 +58,7 @@ class Study:
         """Yield the method's rounds, and return what `_result` needs beside the last ledger."""
         raise NotImplementedError
 
-    def _result(self) -> Any:
+    def _result(self) -> ResultT:
         raise NotImplementedError
 
     @classmethod
@@ -158,7 +161,7 @@ class Study:
             ids = self._pending_ids(count)
             return ids, self._ledger.points(ids)
 
-    def tell(self, ids: Any, y: Any) -> None:
+    def tell(self, ids: ArrayLike, y: Told) -> None:
         """Hand in outputs, in any order and in any pieces.
 
         Parameters
@@ -183,10 +186,10 @@ class Study:
                 ledger.note(failure)
             self._course.go_on()
 
-    def result(self) -> Any:
+    def result(self) -> ResultT:
         """Return the study's result."""
         with self._ledger.lock:
-            result = self._result()
+            result: Any = self._result()
         result._warn()
         return result
 
@@ -253,7 +256,12 @@ class Study:
         return saving(lambda: self._write(path)) if path else nullcontext(lambda seconds: None)
 
     def _run(
-        self, model: Any, stages: Iterable[int], total: int | None, checkpoint: FilePath | None, **how: Any
+        self,
+        model: ModelLike,
+        stages: Iterable[int],
+        total: int | None,
+        checkpoint: FilePath | None,
+        **how: Any,
     ) -> None:
         """Bring the open round up to each number of blocks in `stages`, in at most `total` runs."""
         runner = Runner(model, self._problem, **how)

@@ -8,12 +8,13 @@ from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import warn
 from gsa_fast._engine.plan import Plan
 from gsa_fast._engine.points.sequence import uneven_size
-from gsa_fast._engine.study.base import FilePath, Study
+from gsa_fast._engine.running.options import Executor, ModelLike
+from gsa_fast._engine.study.base import FilePath, ResultT, Study
 from gsa_fast._engine.study.course import Round, Rounds
 from gsa_fast._engine.study.sums import Snapshot, SumLedger
 
 
-class SummedStudy(Study):
+class SummedStudy(Study[ResultT]):
     """A study whose result comes from the sums of its last round."""
 
     def _snapshot(self) -> Snapshot:
@@ -23,7 +24,7 @@ class SummedStudy(Study):
             return ledger.snapshot()
 
 
-class DesignStudy(SummedStudy):
+class DesignStudy(SummedStudy[ResultT]):
     """A study of one round, which has as many blocks as the user likes. A subclass supplies `_make_plan`."""
 
     _heading_for = 0
@@ -66,7 +67,7 @@ class DesignStudy(SummedStudy):
         self._check_size(self._heading_for)
 
     def _grow(
-        self, model: Any, n: int, stages: Iterable[int], checkpoint: FilePath | None, **how: Any
+        self, model: ModelLike, n: int, stages: Iterable[int], checkpoint: FilePath | None, **how: Any
     ) -> None:
         """Bring the study up to each number of blocks in `stages`, `n` at most."""
         self._check_size(n)
@@ -77,22 +78,22 @@ class DesignStudy(SummedStudy):
 
     def run(
         self,
-        model: Any,
+        model: ModelLike,
         n: int,
         *,
         vectorized: bool = False,
         workers: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         checkpoint: FilePath | None = None,
         progress: bool | None = None,
-    ) -> Any:
+    ) -> ResultT:
         """Bring the study up to `n` blocks and return its result. The arguments are those of `sobol`."""
         how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
         self._grow(model, n := checks.integer("n", n), [n], checkpoint, **how)
         return self.result()
 
 
-class RoundStudy(Study):
+class RoundStudy(Study[ResultT]):
     """A study that chooses each round from those before, until it is `finished`."""
 
     @property
@@ -113,14 +114,14 @@ class RoundStudy(Study):
 
     def run(
         self,
-        model: Any,
+        model: ModelLike,
         *,
         vectorized: bool = False,
         workers: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         checkpoint: FilePath | None = None,
         progress: bool | None = None,
-    ) -> Any:
+    ) -> ResultT:
         """Make every run that is still needed, pending ones too, and return the result.
 
         The arguments are those of `sobol`.
@@ -129,7 +130,7 @@ class RoundStudy(Study):
         self._run(model, self._stages(), self._most_runs, checkpoint, **how)
         return self.result()
 
-    def result(self) -> Any:
+    def result(self) -> ResultT:
         """Return the result. The study has to be `finished`."""
         if not self.finished:
             raise ValueError(
@@ -139,7 +140,7 @@ class RoundStudy(Study):
         return super().result()
 
 
-class GrowingStudy(RoundStudy):
+class GrowingStudy(RoundStudy[ResultT]):
     """A study of rounds that can be given a larger budget."""
 
     _GROWS = "budget"

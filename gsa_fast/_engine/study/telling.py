@@ -1,9 +1,11 @@
 """Checking what a caller tells a study, before any of it is taken in."""
 
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base.checks import Array, real_array
 from gsa_fast._base.errors import FailedRunError, listing
@@ -16,6 +18,13 @@ from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._engine.summing import has_failed
 
 _UNCHANGED = "Nothing in this call was recorded."
+
+
+class _Dataclass(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+
+Told: TypeAlias = ArrayLike | Mapping[Any, object] | Sequence[object] | _Dataclass
 
 
 def _checked_ids(ledger: Ledger, given: Array) -> Array:

@@ -3,10 +3,11 @@
 import codecs
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 from gsa_fast._base import checks
 from gsa_fast._base.errors import suggestion
@@ -25,7 +26,11 @@ from gsa_fast._problem.problem import Problem, checked_problem
 from gsa_fast._problem.reading import read_section
 
 _Path: TypeAlias = str | os.PathLike[str]
-_Paths: TypeAlias = Sequence[_Path] | Mapping[str, _Path]
+_Paths: TypeAlias = _Path | Sequence[_Path] | Mapping[str, _Path]
+_Output: TypeAlias = (
+    str | re.Pattern[str] | Sequence[_Path | re.Pattern[str] | None] | Callable[[Path], object]
+)
+_Keep: TypeAlias = Literal["failed", "all", "none"]
 _PATTERN_KEYS = ("file", "pattern", "match")
 _LONGEST_TIMEOUT = 4e6  # seconds, which a timer can wait on any platform
 
@@ -93,7 +98,7 @@ class Simulator:
     templates, files, links : sequence of paths, or mapping from the name in a run's folder to a path
         Files that are filled in, files or folders that are copied, and those that are linked because they are
         large and the program only reads them.
-    stdin : str, optional
+    stdin : path, optional
         The template or file that the program reads as its standard input.
     timeout : float, optional
         The seconds allowed for one run.
@@ -120,15 +125,15 @@ class Simulator:
         self,
         args: Sequence[_Path],
         *,
-        outputs: Any,
+        outputs: _Output | Mapping[str, object],
         templates: _Paths = (),
         files: _Paths = (),
         links: _Paths = (),
-        stdin: str | None = None,
+        stdin: _Path | None = None,
         timeout: float | None = None,
         retries: int = 0,
         folder: _Path | None = None,
-        keep: str = "failed",
+        keep: _Keep = "failed",
         env: Mapping[str, str] | None = None,
         encoding: str | None = None,
         base: _Path | None = None,
@@ -158,7 +163,7 @@ class Simulator:
             None if timeout is None else checks.between("timeout", timeout, 0, _LONGEST_TIMEOUT),
             checks.integer("retries", retries, minimum=0),
             None if folder is None else os.path.abspath(os.path.join(home, folder)),
-            checks.one_of("keep", keep, ("failed", "all", "none")),
+            checks.one_of("keep", keep, get_args(_Keep)),
             checks.flag("allow_changes", allow_changes),
         )
         _check_places(self._setup)
