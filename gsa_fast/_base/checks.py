@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from gsa_fast._base.errors import suggestion
 
 Array: TypeAlias = NDArray[Any]
-Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None"
+Seed: TypeAlias = (
+    "int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None"
+)
 
 
 def integer(name: str, value: Any, minimum: int = 1) -> int:

@@ -21,7 +21,7 @@ _CLASSES = {
 }
 
 
-def _class_of(method: str) -> type[Study]:
+def _class_of(method: str) -> type[Study[Any]]:
     module, name = _CLASSES[method]
     return getattr(import_module(f"gsa_fast._methods.{module}"), name)
 
@@ -40,6 +40,7 @@ def load(path: FilePath, *, problem: Problem | None = None) -> Any:
     -------
     study
         Of the method that wrote the file. Each has ``ask``, ``tell``, ``pending``, ``finished``, ``run``,
-        ``result`` and ``save``.
+        ``result`` and ``save``. Only the file knows which class it is, so for a type checker write
+        ``study: gsa.SobolStudy = gsa.load(path)``.
     """
     return load_study(path, problem, _class_of)

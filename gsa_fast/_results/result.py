@@ -3,14 +3,21 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, optional
 from gsa_fast._base.shapes import Shape, labels_at, locate, names_of, with_names
+from gsa_fast._base.types import Output
 from gsa_fast._results import tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from gsa_fast._base.types import Axes
 
 
 def frozen(values: Any) -> Array:
@@ -135,7 +142,7 @@ class Result:
         """The names of the outputs, or None. With several axes, those of the first that has names."""
         return names_of(self._output_shape)
 
-    def select(self, output: Any) -> Any:
+    def select(self, output: Output) -> Self:
         """Return the result of one output, with the same attributes and methods as this one.
 
         Parameters
@@ -158,7 +165,7 @@ class Result:
         named |= {"output_labels": labels} if labels else {}
         return plain({"names": self.names, **named, **columns, **self._facts(), "notes": self.notes})
 
-    def to_pandas(self, *, pairs: bool = False) -> Any:
+    def to_pandas(self, *, pairs: bool = False) -> "pd.DataFrame":
         """Return a DataFrame with a row for each factor, or with ``pairs=True`` for each pair.
 
         With several outputs, the first levels of the index are the output's position. Its name or
@@ -170,7 +177,7 @@ class Result:
         labels, columns = tables.long_form(self, pairs)
         return pandas.DataFrame(labels | columns).set_index(list(labels))
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and, for pairs, ``other``.
 
         The outputs' names or coordinates, such as ``output_name``, lie along their dimension, for ``sel``.
@@ -190,7 +197,7 @@ class Result:
             dataset = dataset.assign_coords({key: (dims[at], axis.array)}).set_xindex(key)
         return dataset
 
-    def plot(self, *args: Any, **options: Any) -> Any:
+    def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw the measures and return the matplotlib axes. See `gsa_fast.plots.indices`."""
         return drawing("indices")(self, *args, **options)
 

@@ -3,13 +3,17 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.shapes import Place, Shape, locate, output_words, remaining
+from gsa_fast._base.types import Output
 from gsa_fast._results.result import Result
+
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
 
 _BY_RUN = ("outputs", "predict")  # the outputs are the last axes of these, and the first of all others
 _RETURN_ARRAYS = ("confidence_interval", "to_salib", "predict")
@@ -71,10 +75,10 @@ class Selection(Result):
             for f in found
         )
 
-    def select(self, output: Any) -> Any:
+    def select(self, output: Output) -> "Selection":
         return Selection(self._whole, self.within(output))
 
-    def plot(self, *args: Any, output: Any = None, **options: Any) -> Any:
+    def plot(self, *args: Any, output: Any = None, **options: Any) -> "Axes":
         return self._whole.plot(*args, output=self.within(output), **options)
 
     def _title(self) -> str:

@@ -10,6 +10,7 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing, warn
 from gsa_fast._base.shapes import names_of, stated_axes
+from gsa_fast._base.types import ArrayOrNone, PerOutput
 from gsa_fast._results.estimates import Estimates, is_undefined
 from gsa_fast._results.patterns import CAUSES, FEWEST_BLOCKS, Pattern
 from gsa_fast._results.result import Result, frozen
@@ -48,8 +49,8 @@ class VarianceResult(Result):
         How many runs of each block the mean and the variance come from.
     """
 
-    mean: Any
-    variance: Any
+    mean: PerOutput
+    variance: PerOutput
     _SKEW = 1.7
 
     def __init__(
@@ -134,7 +135,7 @@ class VarianceResult(Result):
         values = np.where(self._undefined[:, None] | np.isinf(values), np.nan, values)
         return values.reshape(*self._shape, -1)
 
-    def _index(self, name: str) -> Any:
+    def _index(self, name: str) -> ArrayOrNone:
         """Return the public array of an index, or None if the formula has no such index."""
         values = self._estimates.values.get(name)
         return None if values is None else frozen(self._arranged(name, values))
@@ -153,7 +154,7 @@ class VarianceResult(Result):
         checks.one_of("index", index, [*self._measures(), *self._pairs()])
         return checks.between("level", level, 0, 1)
 
-    def confidence_interval(self, index: str, level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(self, index: Any, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper ends of the interval for an index, from the spread between batches."""
         low, high = self._bounds(index, self._checked_index(index, level))
         return self._arranged(index, low), self._arranged(index, high)

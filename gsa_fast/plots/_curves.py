@@ -1,28 +1,37 @@
 """Plots with a line for each factor or method: against the outputs, and against the number of runs."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base.shapes import Place, Shape, axes_of, labels_at, output_words, remaining
+from gsa_fast._base.types import Output
+from gsa_fast._methods.convergence.result import ConvergenceResult
+from gsa_fast._methods.sobol.result import SobolResult
 from gsa_fast._results.result import Result
 from gsa_fast._results.tables import MOST_NAMED_OUTPUTS
 from gsa_fast.plots import _marks, _style
 from gsa_fast.plots._measures import checked_result, meaning, one_measure
 from gsa_fast.plots._panels import along, by_output, panels, whole_and_place
+from gsa_fast.plots._style import AxesLike
+
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
 
 _ORDERS = ("first_order", "total_order")
 
 
 def over_time(
     result: Result,
-    ax: Any = None,
+    ax: AxesLike = None,
     *,
-    times: Any = None,
+    times: Sequence[Any] | ArrayLike | None = None,
     measure: str | None = None,
     top: int | None = 8,
-    output: Any = None,
-) -> Any:
+    output: Output | None = None,
+) -> "Axes":
     """Draw each factor's index along a series of outputs, with its 95 % interval as a band.
 
     Parameters
@@ -97,13 +106,13 @@ def _series(result: Result, place: Place, ax: Any, times: Any, measure: str, top
 
 @by_output
 def convergence(
-    result: Any,
-    ax: Any = None,
+    result: SobolResult,
+    ax: AxesLike = None,
     *,
     measure: str | None = None,
-    output: Any = None,
+    output: Output | None = None,
     top: int | None = 8,
-) -> Any:
+) -> "Axes":
     """Draw each factor's index as the study grew, with the final 95 % interval.
 
     Parameters
@@ -140,7 +149,9 @@ def convergence(
     return ax
 
 
-def error_against_cost(result: Any, ax: Any = None, *, measure: str | None = None) -> Any:
+def error_against_cost(
+    result: ConvergenceResult, ax: AxesLike = None, *, measure: str | None = None
+) -> "Axes":
     """Draw each method's error against its number of model runs, on logarithmic axes.
 
     Parameters

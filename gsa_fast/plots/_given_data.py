@@ -1,29 +1,36 @@
 """Plots of results from given data: measures against their noise floors, and CUSUNORO curves."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base.shapes import Place, names_of, output_words, remaining
+from gsa_fast._base.types import Output
 from gsa_fast._methods.given_data import CusunoroResult, GivenDataResult
+from gsa_fast._methods.given_data.result import Measure
 from gsa_fast._results.selection import Selection
 from gsa_fast._results.tables import MOST_NAMED_OUTPUTS
 from gsa_fast.plots import _marks, _style
 from gsa_fast.plots._panels import by_output, has_panels, whole_and_place
+from gsa_fast.plots._style import AxesLike
+
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
 
 _NOISE = {"color": _style.GREY, "alpha": 0.25, "linewidth": 0}
 
 
 def given_data(
     result: GivenDataResult,
-    ax: Any = None,
+    ax: AxesLike = None,
     *,
-    measures: str | Sequence[str] | None = None,
-    output: int | str | tuple[int, ...] | None = None,
-    times: Any = None,
+    measures: Measure | Sequence[Measure] | None = None,
+    output: Output | None = None,
+    times: Sequence[Any] | ArrayLike | None = None,
     top: int | None = 20,
-) -> Any:
+) -> "Axes":
     """Draw measures from given data with their noise floors.
 
     One output gets bars, with intervals if the result has them, and up to 12 named outputs get a panel of
@@ -52,14 +59,11 @@ def given_data(
     """
     whole: Any
     whole, place = whole_and_place(_checked(result, GivenDataResult, "given_data"), output)
-    shape, panels = (
-        remaining(whole._output_shape, place),
-        has_panels(whole, place) and (ax is None or np.ndim(ax)),
-    )
+    shape, panels = remaining(whole._output_shape, place), has_panels(whole, place, ax)
     series = len(shape) == 1 and (times is not None or (shape[0] > 1 and not panels))
     if measures is None:
         measures = whole.measures[:1] if series else whole.measures
-    chosen = [measures] if isinstance(measures, str) else list(measures)
+    chosen: list[Measure] = [measures] if isinstance(measures, str) else list(measures)
     if not chosen:
         raise ValueError("measures is empty.")
     if series:
@@ -74,11 +78,11 @@ def given_data(
 @by_output
 def cusunoro(
     result: CusunoroResult,
-    ax: Any = None,
+    ax: AxesLike = None,
     *,
-    output: int | str | tuple[int, ...] | None = None,
+    output: Output | None = None,
     top: int | None = 8,
-) -> Any:
+) -> "Axes":
     """Draw CUSUNORO curves over the band within which an input without effect stays.
 
     Parameters
@@ -130,7 +134,7 @@ def _title(ax: Any, result: GivenDataResult | CusunoroResult, what: str, output:
 
 
 @by_output
-def _bars(result: GivenDataResult, ax: Any, *, output: Any, measures: list[str], top: int | None) -> Any:
+def _bars(result: GivenDataResult, ax: Any, *, output: Any, measures: list[Measure], top: int | None) -> Any:
     at = _style.one_output(result._output_shape, output)
     scores = np.fmax.reduce([result._scores(name, result[name][at]) for name in measures])
     shown = _style.leading(scores, top)

@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.shapes import axes_of, names_of, remaining
+from gsa_fast._base.types import Output
 from gsa_fast._methods.screening import ScreeningResult
 from gsa_fast._results.result import Result
 from gsa_fast.plots import _marks, _ranks, _screening, _style
 from gsa_fast.plots._curves import over_time
 from gsa_fast.plots._measures import checked_result, meaning, one_measure
 from gsa_fast.plots._panels import along, by_output, has_panels, panels, whole_and_place
+from gsa_fast.plots._style import AxesLike
+
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
 
 _MOST_BARS = 60
 _MOST_NAMED_SQUARES = 50
@@ -22,14 +28,14 @@ _MOST_NUMBERED_SQUARES = 10
 
 def indices(
     result: Result,
-    ax: Any = None,
+    ax: AxesLike = None,
     *,
     measures: str | Sequence[str] | None = None,
-    output: Any = None,
+    output: Output | None = None,
     top: int | None = 20,
     measure: str | None = None,
-    times: Any = None,
-) -> Any:
+    times: Sequence[Any] | ArrayLike | None = None,
+) -> "Axes":
     """Draw each factor's indices with their 95 % intervals, largest first.
 
     Up to 60 factors get named bars. More are drawn against their rank on logarithmic axes, where the
@@ -63,7 +69,7 @@ def indices(
     if not (chosen := {name: available[one_measure(name, available)] for name in asked}):
         raise ValueError("measures is empty.")
     shape, leader = remaining(result._output_shape, place), one_measure(measure, chosen)
-    if times is None and has_panels(result, place) and (ax is None or np.ndim(ax)):
+    if times is None and has_panels(result, place, ax):
         return panels(
             lambda ax, at: _one_output(result, ax, at, chosen, leader, top), along(result, place, 0), ax
         )
@@ -142,12 +148,12 @@ def _one_output(
 @by_output
 def pairs(
     result: Result,
-    ax: Any = None,
+    ax: AxesLike = None,
     *,
     measure: str | None = None,
-    output: Any = None,
+    output: Output | None = None,
     top: int | None = 20,
-) -> Any:
+) -> "Axes":
     """Draw the indices of pairs as a heat map. Negative estimates, which are noise, are orange.
 
     Parameters

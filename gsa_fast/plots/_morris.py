@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, flag
 from gsa_fast._base.shapes import locate, remaining
+from gsa_fast._base.types import Output
 from gsa_fast._methods.morris.result import MorrisResult
 from gsa_fast.plots import _style
 from gsa_fast.plots._indices import indices
 from gsa_fast.plots._panels import by_output
+from gsa_fast.plots._style import AxesLike
+
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
 
 _DECADES = 1e-6  # on logarithmic axes, anything smaller than this share of the largest is drawn at the edge
 _NO_SIGMA = -0.06  # the height of the strip below the axis, as a share of the axes
@@ -22,12 +27,12 @@ _DIRECTIONS = ((1, 1), (1, -1), (-1, 1), (-1, -1), (0, 1), (0, -1))
 @by_output
 def morris(
     result: MorrisResult,
-    ax: Any = None,
+    ax: AxesLike = None,
     *,
-    output: Any = None,
+    output: Output | None = None,
     top: int | None = 12,
     log: bool = False,
-) -> Any:
+) -> "Axes":
     """Draw sigma against mu*, with names and 95 % intervals for the leading factors.
 
     Factors to the right matter most, and those near or above the diagonal act through curvature or

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gsa_fast._results.selection import Selection
 from gsa_fast._results.tables import MOST_NAMED_OUTPUTS
 
 _P = ParamSpec("_P")
+_R = TypeVar("_R")
 _MOST_IN_A_COLUMN = 3
 
 
@@ -54,13 +55,14 @@ def panels(draw: Callable[[Any, Place], Any], places: Sequence[Place], axes: Any
     return panels(draw, places, axes)
 
 
-def has_panels(result: Result, place: Place) -> bool:
-    """Tell whether the outputs at a place are a few with names."""
+def has_panels(result: Result, place: Place, ax: Any) -> bool:
+    """Tell whether the outputs at a place are a few with names, and `ax` is not a single axes."""
     shape = remaining(result._output_shape, place)
-    return len(shape) == 1 and 1 < shape[0] <= MOST_NAMED_OUTPUTS and names_of(shape) is not None
+    few = len(shape) == 1 and 1 < shape[0] <= MOST_NAMED_OUTPUTS and names_of(shape) is not None
+    return few and (ax is None or np.ndim(ax) > 0)
 
 
-def by_output(plot: Callable[_P, Any]) -> Callable[_P, Any]:
+def by_output(plot: Callable[_P, _R]) -> Callable[_P, _R]:
     """Let a plot of one output take a selection too, and draw a panel for each of a few named outputs."""
     draw: Callable[..., Any] = plot
 
@@ -69,7 +71,7 @@ def by_output(plot: Callable[_P, Any]) -> Callable[_P, Any]:
         if not isinstance(result, Result):
             return draw(result, ax, output=output, **options)
         whole, place = whole_and_place(result, output)
-        if has_panels(whole, place) and (ax is None or np.ndim(ax)):
+        if has_panels(whole, place, ax):
             return panels(lambda ax, at: draw(whole, ax, output=at, **options), along(whole, place, 0), ax)
         return draw(whole, ax, output=output if whole is result else place, **options)
 

@@ -1,18 +1,25 @@
 """The plot of an RBD result's spectra."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gsa_fast._base.types import Output
 from gsa_fast._methods.rbd.result import RbdResult
 from gsa_fast.plots import _marks, _style
 from gsa_fast.plots._panels import by_output
+from gsa_fast.plots._style import AxesLike
+
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
 
 _DEPTH = 1e-8  # the axis ends this far below the highest share, as what is lower is of no interest
 
 
 @by_output
-def spectra(result: RbdResult, ax: Any = None, *, output: Any = None, top: int | None = 6) -> Any:
+def spectra(
+    result: RbdResult, ax: AxesLike = None, *, output: Output | None = None, top: int | None = 6
+) -> "Axes":
     """Draw the share of the variance in each harmonic of the leading factors, over the level of the noise.
 
     A factor whose last harmonics stand well above the noise needs a higher `harmonics`.

@@ -1,12 +1,17 @@
 """Plots of a surrogate: its main effects, and how well it predicts runs that it has not seen."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gsa_fast._base.types import Output
 from gsa_fast._methods.surrogate.result import SurrogateResult, percent
 from gsa_fast.plots import _style
 from gsa_fast.plots._panels import by_output
+from gsa_fast.plots._style import AxesLike
+
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
 
 _MOST_MARKED_LEVELS = 12
 
@@ -24,11 +29,11 @@ def _chosen(result: Any, output: Any) -> tuple[tuple[int, ...], int]:
 @by_output
 def effects(
     result: SurrogateResult,
-    ax: Any = None,
+    ax: AxesLike = None,
     *,
-    output: Any = None,
+    output: Output | None = None,
     top: int | None = 6,
-) -> Any:
+) -> "Axes":
     """Draw the mean output against each leading input, with all the others averaged out.
 
     So that they share one axis, the inputs are given by their cumulative probability, and the legend has each
@@ -89,7 +94,7 @@ def effects(
 
 
 @by_output
-def fit(result: SurrogateResult, ax: Any = None, *, output: Any = None) -> Any:
+def fit(result: SurrogateResult, ax: AxesLike = None, *, output: Output | None = None) -> "Axes":
     """Draw each run's output against what the surrogate predicts when it is fitted without that run.
 
     Parameters

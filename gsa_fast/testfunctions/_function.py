@@ -7,6 +7,7 @@ from typing import Any
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
+from gsa_fast._base.types import ArrayOrNone
 from gsa_fast._jit.kernel import compile_cached
 from gsa_fast._problem.problem import Problem
 
@@ -32,10 +33,10 @@ class TestFunction:
     __test__ = False  # for pytest, which would take the name for a test
     __module__ = "gsa_fast.testfunctions"
     name: str
-    model: Callable[[Array], float] = field(repr=False)
+    model: Callable[..., Any] = field(repr=False)
     problem: Problem
-    first_order: Any = field(default=None, repr=False)
-    total_order: Any = field(default=None, repr=False)
+    first_order: ArrayOrNone = field(default=None, repr=False)
+    total_order: ArrayOrNone = field(default=None, repr=False)
     mean: float | None = None
     variance: float | None = None
     # The exact closed index of the inputs that a boolean mask picks.

@@ -65,7 +65,7 @@ def _g(name: str, offsets: Array) -> TestFunction:
     return _product(name, _g_model(tuple(offsets.tolist())), (1 / (1 + offsets)) ** 2 / 3)
 
 
-def sobol_g(a: Sequence[float] = (0, 1, 4.5, 9, 99, 99, 99, 99)) -> TestFunction:
+def sobol_g(a: Sequence[float] | Array = (0, 1, 4.5, 9, 99, 99, 99, 99)) -> TestFunction:
     """Return the product of (|4 x_i - 2| + a_i) / (1 + a_i). The smaller a_i, the more x_i matters."""
     return _g("sobol_g", _checked_offsets(a))
 
@@ -89,9 +89,9 @@ def g_star(
     case: int = 1,
     k: int | None = None,
     *,
-    a: Sequence[float] | None = None,
+    a: Sequence[float] | Array | None = None,
     alpha: float | None = None,
-    shift: float | Sequence[float] = 0.0,
+    shift: float | Sequence[float] | Array = 0.0,
 ) -> TestFunction:
     """Return G*, the shifted and curved G function (Saltelli and others, 2010, eq. 28).
 

@@ -1,19 +1,18 @@
 """Adaptive studies, and `adaptive_totals`, which is a study that is run once."""
 
-from typing import Any
-
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Rounds
 from gsa_fast._engine.study.kinds import RoundStudy
 from gsa_fast._methods.adaptive.result import AdaptiveResult
-from gsa_fast._methods.adaptive.schemes import MOST_JOINT, SCHEMES, Scheme
+from gsa_fast._methods.adaptive.schemes import MOST_JOINT, SCHEMES, Scheme, SchemeName
 from gsa_fast._methods.effects.probe import Probe
 from gsa_fast._problem.problem import Problem
 
 
-class AdaptiveStudy(RoundStudy):
+class AdaptiveStudy(RoundStudy[AdaptiveResult]):
     """An adaptive study that can be driven from outside, saved and resumed.
 
     The arguments are those of `adaptive_totals`. Every round depends on the budget, so it cannot be changed.
@@ -36,11 +35,12 @@ class AdaptiveStudy(RoundStudy):
         problem: Problem,
         budget: int,
         *,
-        scheme: str = "greedy",
-        on_failure: str = "raise",
+        scheme: SchemeName = "greedy",
+        on_failure: OnFailure = "raise",
         rng: Seed = None,
     ) -> None:
-        budget, scheme = checks.integer("budget", budget), checks.one_of("scheme", scheme, SCHEMES)
+        budget = checks.integer("budget", budget)
+        checks.one_of("scheme", scheme, SCHEMES)
         super().__init__(problem, {"budget": budget, "scheme": scheme, "on_failure": on_failure}, rng)
 
     def _rounds(self, seed: int) -> Rounds[Scheme]:
@@ -54,16 +54,16 @@ class AdaptiveStudy(RoundStudy):
 
 
 def adaptive_totals(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     budget: int,
     *,
-    scheme: str = "greedy",
-    on_failure: str = "raise",
+    scheme: SchemeName = "greedy",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> AdaptiveResult:

@@ -1,13 +1,13 @@
 """The result of `adaptive_totals`."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.study.ledger import Ledger
-from gsa_fast._methods.adaptive.schemes import WARM_UP, Scheme
+from gsa_fast._methods.adaptive.schemes import WARM_UP, Scheme, SchemeName
 from gsa_fast._methods.effects.noise import noise_shares
 from gsa_fast._methods.effects.result import TotalsResult
 from gsa_fast._methods.effects.tally import Means
@@ -38,9 +38,9 @@ class AdaptiveResult(TotalsResult):
     __module__ = "gsa_fast"
     n_rows: Array
     budget: int
-    scheme: str
+    scheme: SchemeName
 
-    def __init__(self, state: Scheme, ledger: Ledger, scheme: str) -> None:
+    def __init__(self, state: Scheme, ledger: Ledger, scheme: SchemeName) -> None:
         probe, factors = state.probe, state.probe.problem.factors
 
         def with_fixed(values: Array) -> Array:
@@ -58,6 +58,10 @@ class AdaptiveResult(TotalsResult):
         vars(self).update(n_rows=frozen(with_fixed(state.tally.rows)), budget=state.budget, scheme=scheme)
         if (lost := (self.n_rows > 0) & (with_fixed(state.tally.counts.sum(axis=1)) == 0)).any():
             self._alerts.append(f"Every run failed for {self._factors_named(lost)}, which gives NaN.")
+
+    def confidence_interval(self, index: Literal["total_order"], level: float = 0.95) -> tuple[Array, Array]:
+        """Return the lower and upper ends of the interval for "total_order"."""
+        return super().confidence_interval(index, level)
 
     def _bounds(self, name: str, level: float) -> tuple[Array, Array]:
         low, high = super()._bounds(name, level)

@@ -1,6 +1,7 @@
 """The two ways of choosing, round by round, which factors get more rows."""
 
 import math
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -144,4 +145,5 @@ class LoPiano(Scheme):
             size *= 2
 
 
+SchemeName: TypeAlias = Literal["greedy", "lo-piano"]
 SCHEMES = {"greedy": Greedy, "lo-piano": LoPiano}

@@ -1,22 +1,34 @@
 """`convergence`: many replicas of several estimators, measured against exact indices."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
-from gsa_fast._methods.convergence.replicas import REPLICATIONS
+from gsa_fast._methods.convergence.replicas import REPLICATIONS, Replication
 from gsa_fast._methods.convergence.result import ORDERS, ConvergenceResult
 from gsa_fast._methods.convergence.study import ConvergenceStudy
 from gsa_fast._methods.sobol.designs import Design, describe, pair_up
 from gsa_fast._methods.sobol.plan import Options
-from gsa_fast._problem.problem import checked_problem
+from gsa_fast._problem.problem import Problem, checked_problem
 
-Method = str | tuple[str, Design | None]
+Method: TypeAlias = str | Sequence[str | Design | None]  # a name, or a name and a design
+
+
+class KnownFunction(Protocol):
+    """A `gsa_fast.testfunctions.TestFunction`, or anything else with its attributes."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def model(self) -> ModelLike: ...
+    @property
+    def problem(self) -> Problem: ...
 
 
 def _exact_indices(function: Any) -> dict[str, Array]:
@@ -73,17 +85,17 @@ def _checked_methods(estimators: Any, sampler: str) -> dict[str, Options]:
 
 
 def convergence(
-    function: Any,
+    function: KnownFunction,
     sizes: Iterable[int],
     *,
     replicas: int = 50,
     estimators: Method | Iterable[Method] | Mapping[str, Method] = "saltelli",
-    replication: str = "scramble",
-    on_failure: str = "raise",
+    replication: Replication = "scramble",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> ConvergenceResult:

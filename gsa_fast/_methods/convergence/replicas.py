@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gsa_fast._methods.sobol.plan import Options, SobolPlan, make_plan
 from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, structure
 
+Replication: TypeAlias = Literal["scramble", "shift", "rows", "columns", "random"]
 # The sampler behind each way.
 REPLICATIONS = {
     "scramble": "sobol",

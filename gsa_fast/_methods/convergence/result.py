@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -12,7 +12,14 @@ from gsa_fast._base.errors import optional, warn
 from gsa_fast._results import tables
 from gsa_fast._results.result import drawing, frozen, plain
 
-ORDERS = ("total_order", "first_order")
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from gsa_fast._base.types import Axes
+
+Order: TypeAlias = Literal["total_order", "first_order"]
+ORDERS = get_args(Order)
 _COSTS_COMPARED = 33
 
 
@@ -85,7 +92,7 @@ class ConvergenceResult:
     def first_order_error(self) -> Array:
         return frozen(self._errors[1].mean(axis=-1))
 
-    def relative_error(self, index: str = "total_order") -> Array:
+    def relative_error(self, index: Order = "total_order") -> Array:
         """Return each method's error over that of the first method at equal cost, of shape ``(methods,)``.
 
         It is the geometric mean over the costs that both reach, and NaN if there are none.
@@ -119,12 +126,12 @@ class ConvergenceResult:
         axes = {"labels": self.labels, "sizes": self.sizes}
         return plain(axes | self._grids() | self._facts() | {"notes": self.notes})
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         """Return a DataFrame with a row for each method and size."""
         labels, columns = self._long_form()
         return optional("pandas", "pandas").DataFrame(labels | columns).set_index(list(labels))
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``method`` and ``n``."""
         coords = {"method": list(self.labels), "n": list(self.sizes)}
         data = {name: (tuple(coords), grid) for name, grid in self._grids().items()}
@@ -135,7 +142,7 @@ class ConvergenceResult:
         for note in self.notes:
             warn(note)
 
-    def plot(self, *args: Any, **options: Any) -> Any:
+    def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw the errors and return the matplotlib axes. See `gsa_fast.plots.error_against_cost`."""
         return drawing("error_against_cost")(self, *args, **options)
 

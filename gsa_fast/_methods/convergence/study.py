@@ -38,7 +38,7 @@ def _outcome(exact: dict[str, Array], ledger: SumLedger) -> list[list[float]]:
     return [[*errors, result.n_dropped, bool(np.isnan(result.total_order).any())]]
 
 
-class ConvergenceStudy(RoundStudy):
+class ConvergenceStudy(RoundStudy[ConvergenceResult]):
     """`options` hold the arguments of `convergence`, with the function's name and its exact indices."""
 
     _METHOD = "convergence"

@@ -1,13 +1,15 @@
 """`given_data`: its arguments and its notes."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
 from gsa_fast._base.errors import listing
+from gsa_fast._base.types import TableLike
+from gsa_fast._engine.running.options import OnFailure
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import distances, first_order, regression
 from gsa_fast._methods.given_data.cautions import check_sample
@@ -15,7 +17,7 @@ from gsa_fast._methods.given_data.estimation import Findings, Request, estimate,
 from gsa_fast._methods.given_data.factorial import find_factorial
 from gsa_fast._methods.given_data.inputs import FLOOR_LEVEL, Resolution
 from gsa_fast._methods.given_data.outputs import checked_moment
-from gsa_fast._methods.given_data.result import GivenDataResult, by_measure
+from gsa_fast._methods.given_data.result import GivenDataResult, Measure, by_measure
 from gsa_fast._methods.given_data.sorting import sort_columns
 from gsa_fast._methods.given_data.table import Table, read_table
 
@@ -24,16 +26,16 @@ FEWEST_RESAMPLES = 10
 
 
 def given_data(
-    x: Any,
-    y: Any,
+    x: TableLike,
+    y: TableLike,
     *,
-    measures: str | Iterable[str] = ("cosi", "delta"),
+    measures: Measure | Iterable[Measure] = ("cosi", "delta"),
     moment: int = 1,
     ranks: bool = False,
-    names: Sequence[str] | None = None,
+    names: Iterable[str] | None = None,
     rng: Seed = None,
-    on_failure: str = "raise",
-    correct_bias: bool | str = True,
+    on_failure: OnFailure = "raise",
+    correct_bias: bool | Literal["random"] = True,
     harmonics: int | None = None,
     classes: int | None = None,
     resamples: int = 0,

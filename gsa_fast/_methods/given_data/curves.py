@@ -1,9 +1,9 @@
 """CUSUNORO: the cumulative sum of the normalised, reordered output."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import chdtri, kolmogi
@@ -11,6 +11,8 @@ from scipy.special import chdtri, kolmogi
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, flag, integer
 from gsa_fast._base.errors import listing, optional
+from gsa_fast._base.types import TableLike
+from gsa_fast._engine.running.options import OnFailure
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import sorting
 from gsa_fast._methods.given_data.cautions import check_sample
@@ -22,6 +24,12 @@ from gsa_fast._methods.given_data.result import TableResult
 from gsa_fast._methods.given_data.table import read_table
 from gsa_fast._results.result import drawing, frozen, plain
 from gsa_fast._results.tables import output_axes
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from gsa_fast._base.types import Axes
 
 MOST_VALUES = 2**29
 
@@ -56,7 +64,7 @@ class CusunoroResult(TableResult):
         """Return everything as lists and numbers that JSON can hold, with None for NaN."""
         return super().to_dict() | plain({"u": self.u, "curves": self.curves})
 
-    def to_pandas(self, *, pairs: bool = False) -> Any:
+    def to_pandas(self, *, pairs: bool = False) -> "pd.DataFrame":
         """Return the curves as a DataFrame with a row for each `u` and a column for each input.
 
         With several outputs, the first levels of the columns are the output's name or else its position.
@@ -65,12 +73,12 @@ class CusunoroResult(TableResult):
         values = self.curves.reshape(-1, len(self.u)).T
         return pandas.DataFrame(values, pandas.Index(self.u, name="u"), columns, copy=True)
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and ``u``."""
         dims = (*output_axes(self._output_shape), "factor", "u")
         return super().to_xarray().assign(curves=(dims, self.curves)).assign_coords(u=self.u)
 
-    def plot(self, *args: Any, **options: Any) -> Any:
+    def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw the curves and return the axes. See `gsa_fast.plots.cusunoro`."""
         return drawing("cusunoro")(self, *args, **options)
 
@@ -85,13 +93,13 @@ class CusunoroResult(TableResult):
 
 
 def cusunoro(
-    x: Any,
-    y: Any,
+    x: TableLike,
+    y: TableLike,
     *,
     moment: int = 1,
     ranks: bool = False,
-    names: Sequence[str] | None = None,
-    on_failure: str = "raise",
+    names: Iterable[str] | None = None,
+    on_failure: OnFailure = "raise",
     points: int = 1025,
     workers: int | None = None,
 ) -> CusunoroResult:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from scipy.special import stdtrit
@@ -12,6 +12,16 @@ from gsa_fast._base.errors import listing
 from gsa_fast._methods.given_data import distances, first_order, regression
 from gsa_fast._methods.given_data.table import Table
 from gsa_fast._results.result import Result, drawing, frozen
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from gsa_fast._base.types import Axes
+
+Measure: TypeAlias = Literal[
+    "cosi", "easi", "correlation_ratio", "delta", "kolmogorov", "kuiper", "pawn", "src", "srrc", "pcc", "prcc"
+]
 
 
 class ByMeasure(Mapping[str, Array]):
@@ -68,7 +78,7 @@ class TableResult(Result):
     def _undecided(self, measure: str) -> Array:
         return self._scores(measure, self._measures()[measure]) <= self._extras(measure)["noise_floor"]
 
-    def to_pandas(self, *, pairs: bool = False) -> Any:
+    def to_pandas(self, *, pairs: bool = False) -> "pd.DataFrame":
         """Return a DataFrame with a row for each input.
 
         With several outputs, the first levels of the index are the output's name or else its position.
@@ -76,7 +86,7 @@ class TableResult(Result):
         frame = super().to_pandas(pairs=pairs)
         return frame.rename(index=dict(enumerate(self.output_names)), level=0) if self.output_names else frame
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any) and ``factor``."""
         data = super().to_xarray()
         return data.assign_coords(output=list(self.output_names)) if self.output_names else data
@@ -120,25 +130,25 @@ class GivenDataResult(TableResult):
     noise_floor: Mapping[str, Array]
     harmonics: int
     classes: int
-    correct_bias: bool | str
+    correct_bias: bool | Literal["random"]
     resamples: int
     seed: int
-    _values: Mapping[str, Array]
+    _values: Mapping[Any, Array]
     _errors: Mapping[str, Array]
     _shortfalls: Mapping[str, Array]
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def measures(self) -> tuple[Measure, ...]:
         """The measures that were estimated."""
         return tuple(self._values)
 
     def __getitem__(self, measure: str) -> Array:
         return self._values[measure]
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[Measure]:
         return iter(self._values)
 
-    def confidence_interval(self, measure: str, level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(self, measure: Measure, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper ends of a measure's interval, each shaped like the measure.
 
         It needs ``given_data(..., resamples=100)``. The upper end also allows for the part of an effect that
@@ -167,7 +177,7 @@ class GivenDataResult(TableResult):
         SALib 1.6's name for it, and ``pawn`` under ``median``. A ``_conf`` key holds half the width of the
         95 % interval, or NaN.
         """
-        sources = {name: name for name in self.measures if name not in first_order.MEASURES}
+        sources: dict[str, str] = {name: name for name in self.measures if name not in first_order.MEASURES}
         if "pawn" in sources:
             sources["median"] = "pawn"
         if "delta" in sources:
@@ -180,7 +190,7 @@ class GivenDataResult(TableResult):
             found |= {key: self[name].copy(), f"{key}_conf": (high - low) / 2}
         return found | {"names": list(self.names)}
 
-    def plot(self, *args: Any, **options: Any) -> Any:
+    def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw the measures with their noise floors and return the axes. See `gsa_fast.plots.given_data`."""
         return drawing("given_data")(self, *args, **options)
 
@@ -198,7 +208,7 @@ class GivenDataResult(TableResult):
     def _extras(self, measure: str) -> dict[str, Array]:
         return {"noise_floor": self.noise_floor[measure]}
 
-    def _interval(self, measure: str) -> tuple[Array, Array] | None:
+    def _interval(self, measure: Any) -> tuple[Array, Array] | None:
         return self.confidence_interval(measure) if self.resamples else None
 
     def _interval_method(self) -> str:

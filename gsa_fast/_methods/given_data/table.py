@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from gsa_fast._base.checks import Array, one_of
 from gsa_fast._base.errors import FailedRunError, listing, suggestion, warn
+from gsa_fast._engine.running.options import OnFailure
 from gsa_fast._methods.given_data.columns import input_array, named_columns, output_array, precision_of, stack
 from gsa_fast._methods.given_data.labels import check_column_labels, check_row_labels
 from gsa_fast._results.rounding import without_rounding
@@ -136,7 +137,7 @@ def _check_size(n: int, k: int, dropped: int = 0) -> None:
 
 def read_table(x: Any, y: Any, names: Any, on_failure: str) -> Table:
     """Check the arguments that `given_data` and `cusunoro` share. The caller's data are never changed."""
-    one_of("on_failure", on_failure, ("raise", "drop"))
+    one_of("on_failure", on_failure, get_args(OnFailure))
     columns, given = named_columns(x), y
     if isinstance(y, str):
         columns, y = _split_off(columns, y)

@@ -1,6 +1,6 @@
 """Morris's measures from a sample that was made and run elsewhere."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError, listing
 from gsa_fast._base.shapes import with_names
+from gsa_fast._base.types import TableLike
+from gsa_fast._engine.running.options import OnFailure
 from gsa_fast._engine.study.ledger import never_defined
 from gsa_fast._engine.summing import has_failed
 from gsa_fast._methods.given_data.columns import named_columns, output_array
@@ -77,7 +79,9 @@ def _sums(sample: Sample, y: Array, kept: Array, inputs: Structure) -> tuple[lis
     return batches, np.transpose(np.asarray(shift))
 
 
-def morris_from_outputs(x: Any, y: Any, problem: Problem, *, on_failure: str = "raise") -> MorrisResult:
+def morris_from_outputs(
+    x: TableLike, y: TableLike, problem: Problem, *, on_failure: OnFailure = "raise"
+) -> MorrisResult:
     """Compute Morris's measures from a sample made by SALib, or by any tool that orders its rows likewise.
 
     The design, the order of the factors and the steps are read from the points.
@@ -104,7 +108,7 @@ def morris_from_outputs(x: Any, y: Any, problem: Problem, *, on_failure: str = "
     """
     inputs = structure(checked_problem(problem))
     inputs.require(Reach.NONE, "Morris's method")
-    drop = checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop"
+    drop = checks.one_of("on_failure", on_failure, get_args(OnFailure)) == "drop"
     notes = check_row_labels([("x", x), ("y", y)])
     x, (y, labels) = _points(x, inputs), output_array(y)
     if y.shape[:1] != (len(x),) or (len(x) and not y.size):

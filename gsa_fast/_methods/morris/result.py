@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cache, partial
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -20,7 +20,12 @@ from gsa_fast._results.estimates import Estimates, student_quantile
 from gsa_fast._results.result import Result, drawing, frozen
 from gsa_fast._results.variance import by_factor
 
-_MEASURES = ("mu_star", "mu", "sigma")
+if TYPE_CHECKING:
+    from gsa_fast._base.types import Axes
+
+MorrisDesign: TypeAlias = Literal["trajectory", "radial"]
+MorrisMeasure: TypeAlias = Literal["mu_star", "mu", "sigma"]
+_MEASURES = get_args(MorrisMeasure)
 _ROUNDING = 32 * np.finfo(float).eps
 _NEGLIGIBLE = 1e-13  # of the largest effect
 _SQUARABLE = 1e-140, 1e140
@@ -103,7 +108,7 @@ class MorrisResult(Result):
     mu_star: Array
     mu: Array
     sigma: Array
-    design: str
+    design: MorrisDesign
     levels: int | None
     n: int
     n_dropped: int
@@ -180,7 +185,7 @@ class MorrisResult(Result):
         for alert in self._alerts:
             warn(alert)
 
-    def confidence_interval(self, measure: str, level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(self, measure: MorrisMeasure, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper ends of the interval for "mu_star", "mu" or "sigma"."""
         value, error = getattr(self, checks.one_of("measure", measure, _MEASURES)), self._errors[measure]
         t = student_quantile(max(1, self._batches - 1), (1 + checks.between("level", level, 0, 1)) / 2)
@@ -197,7 +202,7 @@ class MorrisResult(Result):
         measures = {name: values.copy() for name, values in self._measures().items()}
         return {"names": list(self.names), **measures, "mu_star_conf": (high - low) / 2}
 
-    def plot(self, *args: Any, **options: Any) -> Any:
+    def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw sigma against mu* and return the matplotlib axes. See `gsa_fast.plots.morris`."""
         return drawing("morris")(self, *args, **options)
 
@@ -210,7 +215,7 @@ class MorrisResult(Result):
     def _measures(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in _MEASURES}
 
-    def _interval(self, measure: str) -> tuple[Array, Array]:
+    def _interval(self, measure: Any) -> tuple[Array, Array]:
         return self.confidence_interval(measure)
 
     def _interval_method(self) -> str:

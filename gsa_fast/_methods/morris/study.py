@@ -1,20 +1,21 @@
 """Morris studies, and `morris`, which is a study that is run once."""
 
-from typing import Any
+from typing import get_args
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.morris.plan import make_plan
-from gsa_fast._methods.morris.result import MorrisResult
+from gsa_fast._methods.morris.result import MorrisDesign, MorrisResult
 from gsa_fast._problem.problem import Problem
 
 _LEVELS = 4
 
 
-class MorrisStudy(DesignStudy):
+class MorrisStudy(DesignStudy[MorrisResult]):
     """A Morris study that can be driven from outside, saved, resumed and grown.
 
     The arguments are those of `morris`. Its memory does not depend on the number of finished blocks.
@@ -35,12 +36,12 @@ class MorrisStudy(DesignStudy):
         self,
         problem: Problem,
         *,
-        design: str = "trajectory",
+        design: MorrisDesign = "trajectory",
         levels: int = _LEVELS,
-        on_failure: str = "raise",
+        on_failure: OnFailure = "raise",
         rng: Seed = None,
     ) -> None:
-        self._radial = checks.one_of("design", design, ("trajectory", "radial")) == "radial"
+        self._radial = checks.one_of("design", design, get_args(MorrisDesign)) == "radial"
         if (levels := checks.integer("levels", levels, minimum=2)) != _LEVELS and self._radial:
             raise ValueError("levels is for trajectories. The radial design has no grid.")
         if levels % 2:
@@ -74,17 +75,17 @@ class MorrisStudy(DesignStudy):
 
 
 def morris(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     n: int,
     *,
-    design: str = "trajectory",
+    design: MorrisDesign = "trajectory",
     levels: int = _LEVELS,
-    on_failure: str = "raise",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> MorrisResult:

@@ -1,11 +1,10 @@
 """Screening studies, and `screen`, which is a study that is run once."""
 
-from typing import Any
-
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._base.errors import warn
 from gsa_fast._engine.points.sequence import uneven_size
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Rounds
 from gsa_fast._engine.study.kinds import GrowingStudy
@@ -15,7 +14,7 @@ from gsa_fast._methods.screening.search import FIRST_ROWS, MOST_JOINT, Search
 from gsa_fast._problem.problem import Problem
 
 
-class ScreeningStudy(GrowingStudy):
+class ScreeningStudy(GrowingStudy[ScreeningResult]):
     """A screening that can be driven from outside, saved and resumed. The arguments are those of `screen`.
 
     Examples
@@ -38,7 +37,7 @@ class ScreeningStudy(GrowingStudy):
         threshold: float = 1e-3,
         n: int = 64,
         budget: int | None = None,
-        on_failure: str = "raise",
+        on_failure: OnFailure = "raise",
         rng: Seed = None,
     ) -> None:
         threshold, n = (
@@ -62,17 +61,17 @@ class ScreeningStudy(GrowingStudy):
 
 
 def screen(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     *,
     threshold: float = 1e-3,
     n: int = 64,
     budget: int | None = None,
-    on_failure: str = "raise",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> ScreeningResult:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import compress
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
+from gsa_fast._base.types import PerOutput
 from gsa_fast._engine.points.dependent import make_transform
 from gsa_fast._engine.study.ledger import Ledger
 from gsa_fast._methods.effects.result import TotalsResult
@@ -54,7 +55,7 @@ class ScreeningResult(TotalsResult):
     inactive: tuple[str, ...]
     unsettled: tuple[str, ...]
     complete: bool
-    rest_total: Any
+    rest_total: PerOutput
     threshold: float
     n: int
 
@@ -87,10 +88,12 @@ class ScreeningResult(TotalsResult):
                 "matter may be missing. Raise n."
             )
 
-    def _per_output(self, values: Array) -> Any:
+    def _per_output(self, values: Array) -> PerOutput:
         return frozen(self._arranged("rest_total", values.T)[..., 0])[()]
 
-    def confidence_interval(self, index: str = "rest_total", level: float = 0.95) -> tuple[Any, Any]:
+    def confidence_interval(
+        self, index: Literal["rest_total", "total_order"] = "rest_total", level: float = 0.95
+    ) -> tuple[PerOutput, PerOutput]:
         """Return the lower and upper ends of the interval for "rest_total" or "total_order"."""
         if checks.one_of("index", index, ("rest_total", "total_order")) == "total_order":
             return super().confidence_interval(index, level)

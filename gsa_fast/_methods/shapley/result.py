@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -65,7 +65,9 @@ class ShapleyResult(VarianceResult):
     def _arranged(self, name: str, values: Array) -> Array:
         return super()._arranged(name, by_factor(values, self._live, len(self.names), pairs=False))
 
-    def confidence_interval(self, index: str = "shapley", level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(
+        self, index: Literal["shapley"] = "shapley", level: float = 0.95
+    ) -> tuple[Array, Array]:
         """Return the lower and upper ends of each effect's interval, from the spread between batches."""
         return super().confidence_interval(index, level)
 

@@ -1,18 +1,21 @@
 """Shapley studies, and `shapley`, which is a study that is run once."""
 
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._engine.points.sequence import progress_notes
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.shapley.plan import ShapleyPlan, make_plan
 from gsa_fast._methods.shapley.result import ShapleyResult
 from gsa_fast._problem.problem import Problem
 
+ShapleySampler: TypeAlias = Literal["sobol", "random"]
 
-class ShapleyStudy(DesignStudy):
+
+class ShapleyStudy(DesignStudy[ShapleyResult]):
     """A study of Shapley effects that can be driven from outside, saved, resumed and grown.
 
     The arguments are those of `shapley`.
@@ -30,9 +33,14 @@ class ShapleyStudy(DesignStudy):
     _METHOD = "shapley"
 
     def __init__(
-        self, problem: Problem, *, sampler: str = "sobol", on_failure: str = "raise", rng: Seed = None
+        self,
+        problem: Problem,
+        *,
+        sampler: ShapleySampler = "sobol",
+        on_failure: OnFailure = "raise",
+        rng: Seed = None,
     ) -> None:
-        sampler = checks.one_of("sampler", sampler, ("sobol", "random"))
+        checks.one_of("sampler", sampler, get_args(ShapleySampler))
         super().__init__(problem, {"sampler": sampler, "on_failure": on_failure}, rng)
 
     def _make_plan(self, seed: int) -> ShapleyPlan:
@@ -49,16 +57,16 @@ class ShapleyStudy(DesignStudy):
 
 
 def shapley(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     n: int,
     *,
-    sampler: str = "sobol",
-    on_failure: str = "raise",
+    sampler: ShapleySampler = "sobol",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> ShapleyResult:

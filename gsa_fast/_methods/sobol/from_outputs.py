@@ -1,13 +1,15 @@
 """Sobol' indices from outputs that were made elsewhere, in SALib's row order."""
 
-from typing import Any
+from typing import get_args
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
+from gsa_fast._base.types import TableLike
 from gsa_fast._engine.models.outputs import read_output
+from gsa_fast._engine.running.options import OnFailure
 from gsa_fast._engine.study.sums import SumLedger
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.sobol.designs import Radial, Symmetric, pair_up
@@ -52,13 +54,13 @@ def _failure(y: Array) -> FailedRunError:
 
 
 def sobol_from_outputs(
-    y: Any,
+    y: TableLike,
     problem: Problem,
     *,
     second_order: bool = False,
     estimator: EstimatorName = "saltelli",
     pair_totals: bool = False,
-    on_failure: str = "raise",
+    on_failure: OnFailure = "raise",
     workers: int | None = None,
 ) -> SobolResult:
     """Estimate Sobol' indices from the outputs for a sample made by SALib, or by `SobolStudy.ask`.
@@ -83,7 +85,7 @@ def sobol_from_outputs(
     options = _options(estimator, checks.flag("second_order", second_order), pair_totals)
     structure(checked_problem(problem)).require(Reach.NONE, "An analysis of SALib's sample")
     plan = make_plan(problem, options, seed=0)
-    ledger = SumLedger(plan, drop=checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop")
+    ledger = SumLedger(plan, drop=checks.one_of("on_failure", on_failure, get_args(OnFailure)) == "drop")
     threads, k = team_size(checks.workers(workers)), len(structure(problem).live)
     y, shape = read_output(y, rows=True, what="y")
     size, other = (2 * k + 2, k + 2) if second_order else (k + 2, 2 * k + 2)

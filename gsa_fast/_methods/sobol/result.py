@@ -3,16 +3,19 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
+from gsa_fast._base.types import ArrayOrNone, PerOutput
 from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._engine.summing import block_sums
 from gsa_fast._methods.sobol import kucherenko
+from gsa_fast._methods.sobol.designs import Design
 from gsa_fast._methods.sobol.errors import TiedEstimates
+from gsa_fast._methods.sobol.estimators import EstimatorName
 from gsa_fast._methods.sobol.layout_checks import OTHER_LAYOUT
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._methods.sobol.spectral.estimator import AFTER_DROPS, Spectral
@@ -22,6 +25,8 @@ from gsa_fast._results.patterns import with_checks
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult, by_factor
 
+SobolIndex: TypeAlias = Literal["first_order", "total_order", "second_order", "pair_total", "noise"]
+IntervalMethod: TypeAlias = Literal["batches", "bootstrap"]
 _INDICES = ("first_order", "total_order")
 _PAIRS = ("second_order", "pair_total")
 
@@ -32,7 +37,7 @@ class HistoryEntry:
 
     n: int
     n_runs: int
-    first_order: Array | None
+    first_order: ArrayOrNone
     total_order: Array
 
 
@@ -99,8 +104,10 @@ class SobolResult(VarianceResult):
     n_dropped: int
     seed: int | None
     converged: bool | None
-    first_order: Any
-    noise: Any
+    estimator: EstimatorName
+    design: Design
+    first_order: ArrayOrNone
+    noise: PerOutput
     total_order: Array
     _state: Snapshot
     _plan: SobolPlan
@@ -143,11 +150,11 @@ class SobolResult(VarianceResult):
         vars(self).update(_MEANINGS=meanings)
 
     @cached_property
-    def second_order(self) -> Any:
+    def second_order(self) -> ArrayOrNone:
         return self._index("second_order")
 
     @cached_property
-    def pair_total(self) -> Any:
+    def pair_total(self) -> ArrayOrNone:
         return self._index("pair_total")
 
     def _arranged(self, name: str, values: Array, totals: Array | None = None) -> Array:
@@ -164,10 +171,10 @@ class SobolResult(VarianceResult):
 
     def confidence_interval(
         self,
-        index: str = "total_order",
+        index: SobolIndex = "total_order",
         level: float = 0.95,
         *,
-        method: str = "batches",
+        method: IntervalMethod = "batches",
         n_resamples: int = 999,
     ) -> tuple[Array, Array]:
         """Return the lower and upper ends of the interval for an index, each in the index's shape.
@@ -186,7 +193,7 @@ class SobolResult(VarianceResult):
         """
         level = self._checked_index(index, level)
         bounds = partial(self._bounds, level=level)
-        if checks.one_of("method", method, ("batches", "bootstrap")) == "bootstrap":
+        if checks.one_of("method", method, get_args(IntervalMethod)) == "bootstrap":
             bounds = partial(
                 self._bootstrap, level=level, count=checks.integer("n_resamples", n_resamples, 2)
             )
@@ -233,7 +240,7 @@ class SobolResult(VarianceResult):
         return (*entries, HistoryEntry(self.n, self.n_runs, self.first_order, self.total_order))
 
     @property
-    def outputs(self) -> Array | None:
+    def outputs(self) -> ArrayOrNone:
         if self._state.kept is None:
             return None
         blocks, y = self._state.kept

@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
+from gsa_fast._base.types import Sampler
 from gsa_fast._engine.points.sequence import progress_notes
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.sobol import designs
@@ -20,7 +22,7 @@ from gsa_fast._problem.problem import Problem
 _FIRST_CHECK = 256  # fewer blocks give intervals that are too unsteady to stop on
 
 
-class SobolStudy(DesignStudy):
+class SobolStudy(DesignStudy[SobolResult]):
     """A Sobol' study that can be driven from outside, saved, resumed and grown.
 
     The arguments are those of `sobol`. Its memory does not depend on the number of finished blocks.
@@ -46,8 +48,8 @@ class SobolStudy(DesignStudy):
         second_order: bool = False,
         pair_totals: bool = False,
         noisy: bool = False,
-        sampler: str = "sobol",
-        on_failure: str = "raise",
+        sampler: Sampler = "sobol",
+        on_failure: OnFailure = "raise",
         keep_outputs: bool = False,
         rng: Seed = None,
     ) -> None:
@@ -67,13 +69,13 @@ class SobolStudy(DesignStudy):
 
     def run(
         self,
-        model: Any,
+        model: ModelLike,
         n: int,
         *,
         vectorized: bool = False,
         tol: float | None = None,
         workers: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         checkpoint: FilePath | None = None,
         progress: bool | None = None,
     ) -> SobolResult:
@@ -128,7 +130,7 @@ class SobolStudy(DesignStudy):
 
 
 def sobol(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     n: int,
     *,
@@ -137,14 +139,14 @@ def sobol(
     second_order: bool = False,
     pair_totals: bool = False,
     noisy: bool = False,
-    sampler: str = "sobol",
-    on_failure: str = "raise",
+    sampler: Sampler = "sobol",
+    on_failure: OnFailure = "raise",
     keep_outputs: bool = False,
     rng: Seed = None,
     vectorized: bool = False,
     tol: float | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> SobolResult:

@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import accumulate, chain, combinations
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing, warn
+from gsa_fast._base.types import PerOutput, Sampler
 from gsa_fast._engine.points.sequence import uneven_size
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Round, Rounds
 from gsa_fast._engine.study.kinds import RoundStudy, SummedStudy
@@ -111,9 +113,9 @@ class DimensionResult(MixedResult):
 
     __module__ = "gsa_fast"
     _ROW = "dimension"
-    truncation: Any
-    superposition: Any
-    mean_dimension: Any
+    truncation: PerOutput
+    superposition: PerOutput
+    mean_dimension: PerOutput
     ranking: tuple[str, ...]
     truncation_error: Array
     superposition_error: Array
@@ -145,7 +147,9 @@ class DimensionResult(MixedResult):
             "superposition": np.where(order > self.max_order + 1, np.nan, order),
         }
 
-    def confidence_interval(self, index: str, level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(
+        self, index: Literal["truncation_error", "superposition_error", "mean_dimension"], level: float = 0.95
+    ) -> tuple[PerOutput, PerOutput]:
         """Return the interval for "truncation_error", "superposition_error" or "mean_dimension"."""
         if checks.one_of("index", index, [*self._measures(), "mean_dimension"]) != "mean_dimension":
             return super().confidence_interval(index, level)
@@ -211,7 +215,7 @@ def _pilot_order(factors: Factors, ledger: SumLedger) -> list[Array]:
     return [MixedResult(ledger.snapshot(), 0, factors)._descending("total")]
 
 
-class DimensionStudy(RoundStudy, SummedStudy):
+class DimensionStudy(RoundStudy[DimensionResult], SummedStudy[DimensionResult]):
     """The study behind `effective_dimension`: a pilot that ranks the factors, and then the blocks."""
 
     _METHOD = "dimension"
@@ -260,19 +264,19 @@ class DimensionStudy(RoundStudy, SummedStudy):
 
 
 def effective_dimension(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     n: int,
     *,
     threshold: float = 0.01,
     max_order: int | None = None,
     ranking: Iterable[str] | None = None,
-    sampler: str = "sobol",
-    on_failure: str = "raise",
+    sampler: Sampler = "sobol",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> DimensionResult:

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
+from gsa_fast._base.types import PerOutput, Sampler
 from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._engine.study.sums import Snapshot
@@ -27,7 +29,8 @@ from gsa_fast._methods.subsets.study import (
 )
 from gsa_fast._problem.problem import Problem, checked_problem, structure
 
-_QUANTITIES = ("lower_bound", "expected", "upper_bound", "measured")
+Quantity: TypeAlias = Literal["lower_bound", "expected", "upper_bound", "measured"]
+_QUANTITIES = get_args(Quantity)
 
 
 def _errors(runs: Array, multiples: Array, s: Sample) -> dict[str, Array]:
@@ -65,10 +68,10 @@ class FixingResult(MixedResult):
     _ROW = "quantity"
     fixed: tuple[str, ...]
     probability: float
-    lower_bound: Any
-    expected: Any
-    upper_bound: Any
-    measured: Any
+    lower_bound: PerOutput
+    expected: PerOutput
+    upper_bound: PerOutput
+    measured: PerOutput
     _error: Array
 
     def __init__(
@@ -78,7 +81,7 @@ class FixingResult(MixedResult):
         vars(self).update(fixed=fixed, probability=probability, measured=None, _error=self._index("error"))
         vars(self).update({name: self._error[..., row][()] for row, name in enumerate(self.names)})
 
-    def confidence_interval(self, index: str, level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(self, index: Quantity, level: float = 0.95) -> tuple[PerOutput, PerOutput]:
         """Return the ends of the interval for "lower_bound", "expected", "upper_bound" or "measured"."""
         row = self.names.index(checks.one_of("index", index, self.names))
         low, high = super().confidence_interval("error", level)
@@ -102,7 +105,7 @@ class FixingResult(MixedResult):
         yield from super()._remarks()
 
 
-class FixingStudy(DesignStudy):
+class FixingStudy(DesignStudy[FixingResult]):
     """The study behind `fixing_error`."""
 
     _METHOD = "fixing"
@@ -136,18 +139,18 @@ class FixingStudy(DesignStudy):
 
 
 def fixing_error(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     n: int,
-    fixed: Iterable[str] | Mapping[str, float],
+    fixed: Iterable[str] | Mapping[str, float | str],
     *,
     probability: float = 0.95,
-    sampler: str = "sobol",
-    on_failure: str = "raise",
+    sampler: Sampler = "sobol",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> FixingResult:
@@ -160,7 +163,7 @@ def fixing_error(
     ----------
     model, problem, n
         As for `sobol`.
-    fixed : list of str, or mapping from str to float
+    fixed : list of str, or mapping from str to a number or a label
         The inputs or groups to fix. A mapping gives each input its value, as for `Problem.fix`.
     probability : float
         With which the upper bound holds.

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain, combinations
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
+from gsa_fast._base.types import Sampler
 from gsa_fast._engine.plan import Plan
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._engine.study.sums import Snapshot
@@ -31,7 +33,8 @@ from gsa_fast._methods.subsets.study import (
 from gsa_fast._problem.problem import Problem, checked_problem
 from gsa_fast._results.patterns import with_checks
 
-_INDICES = ("closed", "total", "interaction")
+SubsetIndex: TypeAlias = Literal["closed", "total", "interaction"]
+_INDICES = get_args(SubsetIndex)
 Members = tuple[frozenset[int], ...]
 
 
@@ -125,7 +128,11 @@ class SubsetResult(MixedResult):
         vars(self).update({name: self._index(name) for name in _INDICES})
         vars(self).update(subsets=tuple(subsets.values()), _too_large=too_large)
 
-    def ranked(self, by: str = "total") -> tuple[str, ...]:
+    def confidence_interval(self, index: SubsetIndex, level: float = 0.95) -> tuple[Array, Array]:
+        """Return the lower and upper ends of the interval for "closed", "total" or "interaction"."""
+        return super().confidence_interval(index, level)
+
+    def ranked(self, by: SubsetIndex = "total") -> tuple[str, ...]:
         """Return the names in descending order of "total", "closed" or "interaction".
 
         Several outputs are weighted by their variances. NaN comes last.
@@ -164,7 +171,7 @@ def _checked_subsets(problem: Problem, subsets: Any) -> dict[str, dict[str, froz
     return checked
 
 
-class SubsetStudy(DesignStudy):
+class SubsetStudy(DesignStudy[SubsetResult]):
     """The study behind `subset_indices`."""
 
     _METHOD = "subsets"
@@ -200,18 +207,18 @@ class SubsetStudy(DesignStudy):
 
 
 def subset_indices(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     n: int,
     subsets: Iterable[Iterable[str]] | Mapping[str, Iterable[str]],
     *,
     max_order: int = 6,
-    sampler: str = "sobol",
-    on_failure: str = "raise",
+    sampler: Sampler = "sobol",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> SubsetResult:

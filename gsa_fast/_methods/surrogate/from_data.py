@@ -10,6 +10,8 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import GsaWarning, listing
 from gsa_fast._base.shapes import with_names
+from gsa_fast._base.types import TableLike
+from gsa_fast._engine.running.options import OnFailure
 from gsa_fast._engine.study.dropping import FILLED
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data.cautions import rows_message
@@ -99,7 +101,12 @@ def _labels(x: Any, table: Table) -> dict[int, list[Any]]:
 
 
 def surrogate_from_data(
-    x: Any, y: Any, problem: Problem | None = None, *, on_failure: str = "raise", rng: Seed = None
+    x: TableLike,
+    y: TableLike,
+    problem: Problem | None = None,
+    *,
+    on_failure: OnFailure = "raise",
+    rng: Seed = None,
 ) -> SurrogateResult:
     """Estimate first orders, totals and pairs from runs that already exist, through a surrogate.
 

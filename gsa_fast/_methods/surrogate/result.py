@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
+from gsa_fast._base.types import PerOutput, TableLike
 from gsa_fast._methods.surrogate.blend import FIRST, SECOND, SHAPLEY, TOTAL
 from gsa_fast._methods.surrogate.inputs import Inputs
 from gsa_fast._methods.surrogate.points import Points
@@ -16,6 +17,7 @@ from gsa_fast._results.estimates import moments_of
 from gsa_fast._results.result import frozen
 from gsa_fast._results.variance import VarianceResult, by_factor
 
+SurrogateIndex: TypeAlias = Literal["first_order", "total_order", "second_order", "shapley"]
 POOR_FIT = 0.2  # of the variance
 MOST_PAIR_VALUES = 2**27
 _MOST_SHOWN_PAIR_VALUES = 2**20
@@ -66,7 +68,7 @@ class SurrogateResult(VarianceResult):
     converged : bool or None
         Whether every interval of a first order or a total came within `tol`. None without `tol`.
     output_names : tuple of str or None
-        The labels of a table's outputs.
+        The names of the outputs, if they have any.
     seed : int
         As `rng`, it repeats the result.
     notes : tuple of str
@@ -75,12 +77,11 @@ class SurrogateResult(VarianceResult):
     __module__ = "gsa_fast"
     first_order: Array
     total_order: Array
-    unexplained: Any
+    unexplained: PerOutput
     n_runs: int
     n_failed: int
     converged: bool | None
     seed: int
-    output_names: tuple[str, ...] | None = None
     _surrogate: Surrogate
     _inputs: Inputs
     _own_notes: list[str]
@@ -148,18 +149,20 @@ class SurrogateResult(VarianceResult):
     def shapley(self) -> Array:
         return frozen(self._arranged(SHAPLEY, self._surrogate.estimate(SHAPLEY).T))
 
-    def confidence_interval(self, index: str = "total_order", level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(
+        self, index: SurrogateIndex = "total_order", level: float = 0.95
+    ) -> tuple[Array, Array]:
         """Return the lower and upper ends of the interval for an index, each in the index's shape.
 
         They allow for the surrogate's error as held-out runs show it, and reach further up than down.
         """
-        checks.one_of("index", index, (FIRST, TOTAL, SECOND, SHAPLEY))
+        checks.one_of("index", index, get_args(SurrogateIndex))
         low, high = self._surrogate.bounds(index, level := checks.between("level", level, 0, 1))
         if index == SECOND:
             return self._matrix(low), self._matrix(high, self._surrogate.ceilings(level))
         return self._arranged(index, low.T), self._arranged(index, high.T)
 
-    def predict(self, x: Any) -> Array:
+    def predict(self, x: TableLike) -> Array:
         """Return the surrogate's outputs, of shape ``(points, *output_shape)``.
 
         `x` has a row for each point, or is one point, or has the inputs' names as its columns. Beyond the

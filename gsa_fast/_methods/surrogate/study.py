@@ -1,10 +1,9 @@
 """Surrogate studies, and `surrogate_indices`, which is a study that is run once."""
 
-from typing import Any
-
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._base.errors import FailedRunError
+from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Rounds
 from gsa_fast._engine.study.kinds import GrowingStudy
@@ -25,7 +24,7 @@ MOST_INPUTS = MOST_POINT_VALUES // 1024
 MOST_BUDGET = 2**18
 
 
-class SurrogateStudy(GrowingStudy):
+class SurrogateStudy(GrowingStudy[SurrogateResult]):
     """A surrogate study that can be driven from outside, saved, resumed and given a larger budget.
 
     The arguments are those of `surrogate_indices`.
@@ -49,7 +48,7 @@ class SurrogateStudy(GrowingStudy):
         budget: int,
         *,
         tol: float | None = None,
-        on_failure: str = "raise",
+        on_failure: OnFailure = "raise",
         rng: Seed = None,
     ) -> None:
         if (width := structure(checked_problem(problem)).width) > MOST_INPUTS:
@@ -126,16 +125,16 @@ class SurrogateStudy(GrowingStudy):
 
 
 def surrogate_indices(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     budget: int,
     *,
     tol: float | None = None,
-    on_failure: str = "raise",
+    on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> SurrogateResult:
