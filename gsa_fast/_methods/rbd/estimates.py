@@ -11,12 +11,14 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._engine.sums.tree import Node
+from gsa_fast._jit.kernel import team_size
 from gsa_fast._jit.lanes import LANES, aligned
 from gsa_fast._methods.rbd.kernels import FitSums, sum_fits
 from gsa_fast._methods.rbd.plan import RbdPlan
 from gsa_fast._results.estimates import Estimates, is_undefined
 
 _LAUNCH_WORK = 2**23  # sums times rows of 64 blocks: a fraction of a second
+_WORK_FOR_THREADS = 2**24  # sums times blocks: about a millisecond
 
 
 def _totals(values: Array, labels: Array, count: int) -> Array:
@@ -41,9 +43,9 @@ class RbdEstimates(Estimates):
         For each design and output, whether the output is constant there.
     """
 
-    def __init__(self, plan: RbdPlan, state: Snapshot) -> None:
+    def __init__(self, plan: RbdPlan, state: Snapshot, workers: int | None) -> None:
         self._correct, self._terms, self._n = plan.options.correct_bias, plan.terms, plan.options.n
-        terms, self._centre = plan.terms, state.centre
+        terms, self._centre, self._workers = plan.terms, state.centre, workers
         self._k = k = len(terms.curve_of_row) // terms.n_designs
         self._design_of_pair = terms.pair_rows[0] // k
         self._curve_of_pair = terms.curve_of_row[terms.pair_rows[0]]
@@ -128,27 +130,23 @@ class RbdEstimates(Estimates):
         if pairs.size:
             yield "second_order", self._of_pairs(of_pairs), pairs.shape[1]
 
-    def _fit_sums(self, node: Node) -> FitSums:
-        """Sum the fitted effects over a batch. This takes the seed and the coefficients, and no model run."""
-        terms, n_outputs = self._terms, self.total.shape[1]
+    def _fit_sums(self) -> Iterator[FitSums]:
+        """Sum the fitted effects over each batch. This takes the seed and the coefficients, and no model run."""
+        terms, nodes, size = self._terms, self._nodes, self.total.size
         counts = len(terms.curve_of_row), len(self._pair), len(self.used)
-        out = FitSums(*(np.zeros((count, n_outputs)) for count in counts))
-        waves, effects = aligned((2, terms.longest * (terms.longest + 1) * LANES))
-        start, step = node.index << node.level, LANES * max(1, _LAUNCH_WORK // self.total.size)
-        for at in range(start, stop := start + node.n_blocks, step):
-            sum_fits(
-                terms.spectra,
-                self._averages.ravel(),
-                n_outputs,
-                at,
-                min(at + step, stop),
-                waves,
-                effects,
-                out,
-            )
-        return out
+        out = FitSums(*(np.zeros((len(nodes), count, self.total.shape[1])) for count in counts))
+        threads = team_size(self._workers if size * self._n > _WORK_FOR_THREADS else 1)
+        scratch = aligned((threads, 2, terms.longest * (terms.longest + 1) * LANES))
+        spans = np.array([(node.index << node.level, node.n_blocks) for node in nodes], np.int64).cumsum(
+            axis=1
+        )
+        step = LANES * max(1, _LAUNCH_WORK // (size * len(nodes)))
+        for at in range(0, nodes[0].n_blocks, step):
+            part = np.minimum(spans[:, :1] + (at, at + step), spans[:, 1:])
+            sum_fits.each(len(nodes), threads, terms.spectra, self._averages.ravel(), part, scratch, out)
+        return map(FitSums, *out)
 
-    def _influence(self, node: Node) -> dict[str, Array]:
+    def _influence(self, node: Node, fits: FitSums) -> dict[str, Array]:
         """Return n times what a batch adds to the error of each estimate, to first order.
 
         With y centred, g the term's fitted effect and G the fit of its whole curve, a run adds
@@ -156,7 +154,7 @@ class RbdEstimates(Estimates):
         integrates it exactly, although a batch does not.
         """
         moments, singles, pairs = self._terms.split(node.sums)
-        fits, means, count = self._fit_sums(node), self._means, node.n_blocks
+        means, count = self._means, node.n_blocks
         singles, pairs = self._shares(
             2 * _dot(self._singles, singles) - fits.singles, 2 * _dot(self._pairs, pairs) - fits.pairs / 2
         )
@@ -175,8 +173,8 @@ class RbdEstimates(Estimates):
         """
         squares: dict[str, Array] = {}
         with np.errstate(all="ignore"):
-            for node in self._nodes:
-                for name, value in self._influence(node).items():
+            for node, fits in zip(self._nodes, self._fit_sums(), strict=True):
+                for name, value in self._influence(node, fits).items():
                     squares[name] = squares.get(name, 0) + value**2 / node.n_blocks
             errors = {
                 name: np.sqrt(total / (len(self._nodes) - 1) / self._n) for name, total in squares.items()

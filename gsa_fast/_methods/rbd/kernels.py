@@ -14,8 +14,9 @@ from gsa_fast._base.checks import Array
 from gsa_fast._engine.sums.nodes import Leaf, is_kept
 from gsa_fast._jit.kernel import helper, kernel
 from gsa_fast._jit.lanes import LANES
+from gsa_fast._jit.stack import on_stack
 from gsa_fast._jit.vectors import convert, folded_sum, lane, load, minimum, multiply_add, store
-from gsa_fast._methods.rbd.permutations import Permutations, permute
+from gsa_fast._methods.rbd.permutations import HALVES, Permutations, permute
 
 MOST_FREQUENCY = 2**21  # its product with a position is then exact in a float, and so is the remainder
 
@@ -60,18 +61,18 @@ class Spectra(NamedTuple):
 
 
 class FitSums(NamedTuple):
-    """Sums over blocks of what the harmonics have fitted. A curve's fit is the sum of the effects on it."""
+    """Sums over each batch of what the harmonics have fitted. A curve's fit is the sum of the effects on it."""
 
-    singles: Array  # (base rows, outputs): an input's effect, times its curve's fit plus the design's mean
-    pairs: Array  # (pairs, outputs): the same for a pair's effect
-    squares: Array  # (curves, outputs): the fit squared
+    singles: Array  # (batches, base rows, outputs): an input's effect, times its curve's fit plus the design's mean
+    pairs: Array  # (batches, pairs, outputs): the same for a pair's effect
+    squares: Array  # (batches, curves, outputs): the fit squared
 
 
 @helper
-def _permuted(curves: Curves, curve: int, first: int, order: Array) -> Array:
+def _permuted(curves: Curves, curve: int, first: int, order: Array, halves: Array) -> Array:
     """Permute the 64 blocks from `first` on. Those beyond the last block repeat it."""
     blocks = minimum(load(order, 0) + first, curves.permutations.n - 1)
-    return convert(permute(curves.permutations, curve, blocks), np.float64)
+    return convert(permute(curves.permutations, curve, blocks, halves), np.float64)
 
 
 @helper
@@ -85,10 +86,10 @@ def _position(curves: Curves, member: int, permuted: Array) -> Array:
 @kernel
 def fill_curves(curves: Curves, first: int, count: int, out: Array) -> int:
     """Write the unit values of `count` blocks into ``out[base row, lane]``."""
-    n = curves.permutations.n
+    n, halves = curves.permutations.n, on_stack(HALVES, np.uint16)
     for at in range(0, count, LANES):
         for curve in range(len(curves.starts) - 1):
-            permuted = _permuted(curves, curve, first + at, _IN_ORDER)
+            permuted = _permuted(curves, curve, first + at, _IN_ORDER, halves)
             for member in range(curves.starts[curve], curves.starts[curve + 1]):
                 rising = multiply_add(_position(curves, member, permuted), 2.0, 0.5)  # exact
                 unit, row = minimum(rising, 2.0 * n - rising) * (1 / n), out[curves.rows[member]]
@@ -101,24 +102,23 @@ def fill_curves(curves: Curves, first: int, count: int, out: Array) -> int:
 
 
 @helper
-def _polynomial(coefficients: tuple[float, ...], square: Array) -> Array:
-    value = multiply_add(square, coefficients[0], coefficients[1])
+def _polynomial(coefficients: tuple[float, ...], scale: float, square: Array) -> Array:
+    value = multiply_add(square, scale * coefficients[0], scale * coefficients[1])
     for i in range(2, len(coefficients)):
-        value = multiply_add(value, square, coefficients[i])
+        value = multiply_add(value, square, scale * coefficients[i])
     return value
 
 
 @helper
-def _store_waves(curves: Curves, curve: int, first: int, order: Array, waves: Array) -> int:
+def _store_waves(curves: Curves, curve: int, permuted: Array, waves: Array) -> int:
     """Write twice the cosine and twice the sine of each member's angle, and return the number of members."""
-    n, permuted = curves.permutations.n, _permuted(curves, curve, first, order)
-    size = curves.starts[curve + 1] - curves.starts[curve]
+    n, size = curves.permutations.n, curves.starts[curve + 1] - curves.starts[curve]
     for place in range(size):
         t = multiply_add(_position(curves, curves.starts[curve] + place, permuted), 2 / n, 0.5 / n - 1)
         square = t * t
-        sine = _polynomial(_SINE, square) * t  # of (angle - pi) / 2
-        store(waves, 2 * place * LANES, multiply_add(sine * 4.0, sine, -2.0))
-        store(waves, (2 * place + 1) * LANES, sine * -4.0 * _polynomial(_COSINE, square))
+        chord = _polynomial(_SINE, 2.0, square) * t  # twice the sine of (angle - pi) / 2
+        store(waves, 2 * place * LANES, multiply_add(chord, chord, -2.0))
+        store(waves, (2 * place + 1) * LANES, chord * _polynomial(_COSINE, -2.0, square))
     return size
 
 
@@ -127,9 +127,10 @@ def _sum_chain(
     before: Array, now: Array, twice_cosine: Array, count: int, out: Array, at: int, step: int
 ) -> None:
     """Sum `count` successive harmonics, each of which follows from the two before it (Chebyshev)."""
-    for h in range(count):
-        out[np.uint64(at + h * step)] = folded_sum(now)
+    out[np.uint64(at)] = folded_sum(now)
+    for h in range(1, count):
         before, now = now, multiply_add(twice_cosine, now, before * -1.0)
+        out[np.uint64(at + h * step)] = folded_sum(now)
 
 
 @helper
@@ -168,7 +169,7 @@ def sum_spectra(spectra: Spectra, leaf: Leaf, scratch: Array, out: Array) -> int
     """Sum one leaf. `scratch` holds a row for each output, and two for each member of the longest curve."""
     curves, harmonics, degree = spectra
     step, n_designs = len(leaf.centre), len(curves.design_starts) - 1
-    waves, n_kept = scratch[step * LANES :], 0
+    waves, halves, n_kept = scratch[step * LANES :], on_stack(HALVES, np.uint16), 0
     for block in range(LANES):
         n_kept += is_kept(leaf, block)
     singles = (1 + 2 * n_designs) * step
@@ -179,7 +180,8 @@ def sum_spectra(spectra: Spectra, leaf: Leaf, scratch: Array, out: Array) -> int
             y, at = load(scratch, output * LANES), (1 + 2 * design) * step + output
             out[output], out[at], out[at + step] = n_kept, folded_sum(y), folded_sum(y * y)
         for curve in range(curves.design_starts[design], curves.design_starts[design + 1]):
-            for place in range(_store_waves(curves, curve, leaf.first, _IN_TREE_ORDER, waves)):
+            permuted = _permuted(curves, curve, leaf.first, _IN_TREE_ORDER, halves)
+            for place in range(_store_waves(curves, curve, permuted, waves)):
                 row = curves.rows[curves.starts[curve] + place]
                 wave, at = place * 2 * LANES, singles + row * 2 * harmonics * step
                 for output in range(step):
@@ -195,16 +197,23 @@ def sum_spectra(spectra: Spectra, leaf: Leaf, scratch: Array, out: Array) -> int
 
 
 @helper
+def _clenshaw(twice_cosine: Array, count: int, means: Array, at: int, step: int) -> tuple[Array, Array]:
+    """Return the last two values of Clenshaw's recurrence, for `count` coefficients `step` apart."""
+    after = twice_cosine - twice_cosine
+    now = after + means[np.uint64(at + (count - 1) * step)]
+    for h in range(count - 2, -1, -1):
+        now, after = multiply_add(twice_cosine, now, means[np.uint64(at + h * step)] - after), now
+    return now, after
+
+
+@helper
 def _series(waves: Array, wave: int, count: int, means: Array, at: int, step: int) -> Array:
-    """Evaluate the series whose coefficients lie where `_sum_harmonics` writes, by Clenshaw's rule."""
+    """Return twice the series whose coefficients lie where `_sum_harmonics` writes."""
     twice_cosine = load(waves, wave)
-    total = twice_cosine * 0.0
-    for kind in range(2):
-        now = after = twice_cosine * 0.0
-        for h in range(count - 1, -1, -1):
-            now, after = multiply_add(twice_cosine, now, means[at + (2 * h + kind) * step] - after), now
-        total = total + now * 0.5 * load(waves, wave + kind * LANES) - after * (1.0 - kind)
-    return total
+    now, after = _clenshaw(twice_cosine, count, means, at, 2 * step)
+    cosines = multiply_add(now, twice_cosine, after * -2.0)
+    now, _ = _clenshaw(twice_cosine, count, means, at + step, 2 * step)
+    return multiply_add(now, load(waves, wave + LANES), cosines)
 
 
 @helper
@@ -222,20 +231,15 @@ def _pair_series(waves: Array, one: int, other: int, degree: int, means: Array, 
 
 @kernel
 def sum_fits(
-    spectra: Spectra,
-    means: Array,
-    step: int,
-    start: int,
-    stop: int,
-    waves: Array,
-    effects: Array,
-    out: FitSums,
+    batch: int, thread: int, spectra: Spectra, means: Array, spans: Array, scratch: Array, out: FitSums
 ) -> None:
-    """Add the blocks from `start` to `stop` to `out`, for `step` outputs.
+    """Add a batch's blocks from ``spans[batch, 0]`` to ``spans[batch, 1]`` to `out`.
 
     The flat ``means[term, output]`` holds the sums of the whole study over n, which describe the effects.
-    `waves` has two rows for each member of a curve, and `effects` one for each member and each pair.
+    A thread's `scratch` is two arrays: with two rows for each member of a curve, and one for each effect.
     """
+    start, stop, step = spans[batch, 0], spans[batch, 1], out.singles.shape[2]
+    waves, effects, halves = scratch[thread, 0], scratch[thread, 1], on_stack(HALVES, np.uint16)
     curves, harmonics, degree = spectra
     singles = (2 * len(curves.design_starts) - 1) * step
     pairs, per_pair = singles + len(curves.rows) * 2 * harmonics * step, 2 * degree * (degree - 1) * step
@@ -243,25 +247,27 @@ def sum_fits(
         counted, design, pair = load(_COUNTED, max(0, first_block + LANES - stop)), 0, 0
         for curve in range(len(curves.starts) - 1):
             design += curve == curves.design_starts[design + 1]
-            first, size = curves.starts[curve], _store_waves(curves, curve, first_block, _IN_ORDER, waves)
+            permuted = _permuted(curves, curve, first_block, _IN_ORDER, halves)
+            first, size = curves.starts[curve], _store_waves(curves, curve, permuted, waves)
             for output in range(step):
                 fit, n_pairs = counted * 0.0, 0
                 for place in range(size):
                     wave, at = place * 2 * LANES, singles + curves.rows[first + place] * 2 * harmonics * step
-                    effect = _series(waves, wave, harmonics, means, at + output, step) * 2.0
+                    effect = _series(waves, wave, harmonics, means, at + output, step)
                     store(effects, place * LANES, effect)
                     fit = fit + effect
                     for earlier in range(0, wave, 2 * LANES):
                         at = pairs + (pair + n_pairs) * per_pair + output
-                        effect = _pair_series(waves, earlier, wave, degree, means, at, step) * 4.0
+                        effect = _pair_series(waves, earlier, wave, degree, means, at, step) * 2.0
                         store(effects, (size + n_pairs) * LANES, effect)
                         fit, n_pairs = fit + effect, n_pairs + 1
-                out.squares[curve, output] += folded_sum(fit * fit * counted)
-                fit = (fit + means[(1 + 2 * design) * step + output]) * counted
+                fit = fit * counted
+                out.squares[batch, curve, output] += folded_sum(fit * fit)
+                fit = multiply_add(counted, means[(1 + 2 * design) * step + output], fit)
                 for place in range(size):
-                    out.singles[curves.rows[first + place], output] += folded_sum(
+                    out.singles[batch, curves.rows[first + place], output] += folded_sum(
                         load(effects, place * LANES) * fit
                     )
                 for i in range(n_pairs):
-                    out.pairs[pair + i, output] += folded_sum(load(effects, (size + i) * LANES) * fit)
+                    out.pairs[batch, pair + i, output] += folded_sum(load(effects, (size + i) * LANES) * fit)
             pair += size * (size - 1) // 2

@@ -12,10 +12,13 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._jit.bits import random_word
 from gsa_fast._jit.kernel import helper
-from gsa_fast._jit.vectors import convert, high_product, keep_below, largest, minimum
+from gsa_fast._jit.lanes import LANES
+from gsa_fast._jit.vectors import convert, high_product, keep_below, largest, load, minimum, store
 
 MOST_VALUES = 2**30  # each half then has 15 bits, so a sum of two fits in a 16-bit lane
 _ROUNDS = 8
+_GROUP = 16  # a round waits for the one before, so this many permutations take each round in turn
+HALVES = 2 * LANES * _GROUP
 
 
 class Permutations(NamedTuple):
@@ -45,19 +48,34 @@ def _shifted(half: Array, other: Array, settings: Array) -> Array:
 
 
 @helper
-def _network(family: Permutations, which: int, index: Array) -> Array:
-    low = convert(index & ((1 << family.low_bits) - 1), np.uint16)
-    high = convert(index >> family.low_bits, np.uint16)
-    for turn in range(0, _ROUNDS, 2):
-        high = _shifted(high, low, family.rounds[which, turn])
-        low = _shifted(low, high, family.rounds[which, turn + 1])
-    return (convert(high, np.uint32) << family.low_bits) + convert(low, np.uint32)
+def _networks(family: Permutations, first: int, count: int, index: Array, halves: Array) -> None:
+    """Send `index` through `count` networks. Each leaves its high and its low half in two rows of `halves`."""
+    for at in range(0, 2 * LANES * count, 2 * LANES):
+        store(halves, at, convert(index >> family.low_bits, np.uint16))
+        store(halves, at + LANES, convert(index & ((1 << family.low_bits) - 1), np.uint16))
+    for turn in range(family.rounds.shape[1]):  # with a constant here, the loop is compiled eight times
+        for i in range(count):
+            at, settings = (2 * i + turn % 2) * LANES, family.rounds[np.uint64(first + i), turn]
+            store(halves, at, _shifted(load(halves, at), load(halves, at ^ LANES), settings))
 
 
 @helper
-def permute(family: Permutations, which: int, index: Array) -> Array:
-    """Return where one of the permutations sends a vector of uint32 indices, all below n."""
-    value = _network(family, which, index)
+def _joined(family: Permutations, halves: Array) -> Array:
+    high, low = convert(load(halves, 0), np.uint32), convert(load(halves, LANES), np.uint32)
+    return (high << family.low_bits) + low
+
+
+@helper
+def permute(family: Permutations, which: int, index: Array, halves: Array) -> Array:
+    """Return where one of the permutations sends a vector of uint32 indices, all below n.
+
+    Take the permutations in order from the first, as `halves`, of `HALVES` uint16, holds work for the next.
+    """
+    if which % _GROUP == 0:
+        _networks(family, which, min(_GROUP, len(family.rounds) - which), index, halves)
+    own = halves[which % _GROUP * 2 * LANES :]
+    value = _joined(family, own)
     while largest(value) >= family.n:
-        value = keep_below(value, family.n, _network(family, which, value))
+        _networks(family, which, 1, value, own)
+        value = keep_below(value, family.n, _joined(family, own))
     return value

@@ -74,12 +74,12 @@ class RbdResult(VarianceResult):
     _estimates: RbdEstimates
     _live: Array  # the factor of each input that varies, in the order of the columns
 
-    def __init__(self, state: Snapshot, seed: int) -> None:
+    def __init__(self, state: Snapshot, seed: int, workers: int | None) -> None:
         plan = state.plan
         assert isinstance(plan, RbdPlan)
         options, live = plan.options, structure(plan.problem).live
         alerts = state.alerts() + unseen_seeds(plan.problem, "RBD")
-        super().__init__(RbdEstimates(plan, state), state.centre, state.shape, alerts, plan.n_runs)
+        super().__init__(RbdEstimates(plan, state, workers), state.centre, state.shape, alerts, plan.n_runs)
         vars(self).update(_live=np.array(sorted(live, key=live.__getitem__)), names=plan.problem.factors)
         vars(self).update(n=options.n, n_designs=plan.n_runs, n_runs=plan.cost(options.n), seed=seed)
         vars(self).update({name: getattr(options, name) for name in _SETTINGS})

@@ -30,6 +30,7 @@ class RbdStudy(DesignStudy):
 
     __module__ = "gsa_fast"
     _METHOD = "rbd"
+    _workers: int | None = None  # of the last `run`, which also limit the threads for the intervals
 
     def __init__(
         self,
@@ -96,6 +97,7 @@ class RbdStudy(DesignStudy):
             )
         how = {"vectorized": vectorized, "workers": workers, "executor": executor, "progress": progress}
         self._grow(model, size, [size], checkpoint, **how)
+        self._workers = checks.workers(workers)
         return self.result()
 
     def result(self) -> RbdResult:
@@ -107,7 +109,7 @@ class RbdStudy(DesignStudy):
                     f"There is no result yet: of {self.n_runs:,} runs, {self.n_pending:,} are pending and "
                     f"{unasked:,} are not yet asked for. {NEEDS_ALL}"
                 )
-            result = RbdResult(self._snapshot(), self._seed)
+            result = RbdResult(self._snapshot(), self._seed, self._workers)
         result._warn()
         return result
 
