@@ -29,5 +29,5 @@ def _on_stack(typing: Any, size: Any, dtype: Any) -> Any:
 
 @lowered_by(_on_stack)
 def on_stack(size: int, dtype: Any) -> Array:
-    """Return an array of a constant `size` that starts on a cache line, and lasts until the caller returns."""
+    """Return an array of constant `size` that starts on a cache line and lasts until the caller returns."""
     return np.empty(size, dtype)

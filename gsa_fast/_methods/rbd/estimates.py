@@ -131,15 +131,13 @@ class RbdEstimates(Estimates):
             yield "second_order", self._of_pairs(of_pairs), pairs.shape[1]
 
     def _fit_sums(self) -> Iterator[FitSums]:
-        """Sum the fitted effects over each batch. This takes the seed and the coefficients, and no model run."""
+        """Sum the fitted effects over each batch. This takes the seed and the coefficients, and no run."""
         terms, nodes, size = self._terms, self._nodes, self.total.size
         counts = len(terms.curve_of_row), len(self._pair), len(self.used)
         out = FitSums(*(np.zeros((len(nodes), count, self.total.shape[1])) for count in counts))
         threads = team_size(self._workers if size * self._n > _WORK_FOR_THREADS else 1)
         scratch = aligned((threads, 2, terms.longest * (terms.longest + 1) * LANES))
-        spans = np.array([(node.index << node.level, node.n_blocks) for node in nodes], np.int64).cumsum(
-            axis=1
-        )
+        spans = np.cumsum([(node.index << node.level, node.n_blocks) for node in nodes], 1, np.int64)
         step = LANES * max(1, _LAUNCH_WORK // (size * len(nodes)))
         for at in range(0, nodes[0].n_blocks, step):
             part = np.minimum(spans[:, :1] + (at, at + step), spans[:, 1:])

@@ -61,11 +61,11 @@ class Spectra(NamedTuple):
 
 
 class FitSums(NamedTuple):
-    """Sums over each batch of what the harmonics have fitted. A curve's fit is the sum of the effects on it."""
+    """Sums of what the harmonics have fitted, as ``[batch, row, output]``. A curve's fit adds its effects."""
 
-    singles: Array  # (batches, base rows, outputs): an input's effect, times its curve's fit plus the design's mean
-    pairs: Array  # (batches, pairs, outputs): the same for a pair's effect
-    squares: Array  # (batches, curves, outputs): the fit squared
+    singles: Array  # each base row's effect, times its curve's fit plus the design's mean
+    pairs: Array  # the same for each pair's effect
+    squares: Array  # each curve's fit, squared
 
 
 @helper

@@ -49,7 +49,7 @@ def _shifted(half: Array, other: Array, settings: Array) -> Array:
 
 @helper
 def _networks(family: Permutations, first: int, count: int, index: Array, halves: Array) -> None:
-    """Send `index` through `count` networks. Each leaves its high and its low half in two rows of `halves`."""
+    """Send `index` through `count` networks. Each leaves its high and low half in two rows of `halves`."""
     for at in range(0, 2 * LANES * count, 2 * LANES):
         store(halves, at, convert(index >> family.low_bits, np.uint16))
         store(halves, at + LANES, convert(index & ((1 << family.low_bits) - 1), np.uint16))

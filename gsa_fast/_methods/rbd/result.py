@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import listing
+from gsa_fast._base.types import ArrayOrNone
 from gsa_fast._engine.study.sums import Snapshot
 from gsa_fast._methods.rbd.designs import covering, ideal_size
 from gsa_fast._methods.rbd.estimates import RbdEstimates
@@ -96,7 +97,7 @@ class RbdResult(VarianceResult):
             )
 
     @cached_property
-    def second_order(self) -> Any:
+    def second_order(self) -> ArrayOrNone:
         return self._index("second_order")
 
     @cached_property
@@ -118,7 +119,9 @@ class RbdResult(VarianceResult):
         low, high = super()._bounds(name, level)
         return low, np.maximum(high, 0)
 
-    def confidence_interval(self, index: str = "first_order", level: float = 0.95) -> tuple[Array, Array]:
+    def confidence_interval(
+        self, index: Literal["first_order", "second_order"] = "first_order", level: float = 0.95
+    ) -> tuple[Array, Array]:
         """Return the lower and upper ends of the interval for an index, each in the index's shape.
 
         It is Student's interval from the spread between up to 16 batches of runs. It covers the sampling

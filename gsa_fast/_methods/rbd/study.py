@@ -1,10 +1,11 @@
 """RBD studies, and `rbd_fast`, which is a study that is run once."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import Literal
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath, Study
 from gsa_fast._engine.study.course import Round, Rounds
 from gsa_fast._engine.study.kinds import DesignStudy
@@ -13,7 +14,7 @@ from gsa_fast._methods.rbd.result import RbdResult
 from gsa_fast._problem.problem import Problem
 
 
-class RbdStudy(DesignStudy):
+class RbdStudy(DesignStudy[RbdResult]):
     """A random balance study that can be driven from outside, saved and resumed.
 
     The arguments are those of `rbd_fast`. The points depend on `n`, so the study cannot grow. A block is one
@@ -41,7 +42,7 @@ class RbdStudy(DesignStudy):
         second_order: bool = False,
         pair_harmonics: int | None = None,
         correct_bias: bool = True,
-        on_failure: str = "raise",
+        on_failure: Literal["raise"] = "raise",
         rng: Seed = None,
     ) -> None:
         if checks.one_of("on_failure", on_failure, ("raise", "drop")) == "drop":
@@ -76,12 +77,12 @@ class RbdStudy(DesignStudy):
 
     def run(
         self,
-        model: Any,
+        model: ModelLike,
         n: int | None = None,
         *,
         vectorized: bool = False,
         workers: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         checkpoint: FilePath | None = None,
         progress: bool | None = None,
     ) -> RbdResult:
@@ -115,7 +116,7 @@ class RbdStudy(DesignStudy):
 
 
 def rbd_fast(
-    model: Any,
+    model: ModelLike,
     problem: Problem,
     n: int,
     *,
@@ -123,11 +124,11 @@ def rbd_fast(
     second_order: bool = False,
     pair_harmonics: int | None = None,
     correct_bias: bool = True,
-    on_failure: str = "raise",
+    on_failure: Literal["raise"] = "raise",
     rng: Seed = None,
     vectorized: bool = False,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     progress: bool | None = None,
 ) -> RbdResult:
