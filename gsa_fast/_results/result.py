@@ -165,17 +165,17 @@ class Result:
         named |= {"output_labels": labels} if labels else {}
         return plain({"names": self.names, **named, **columns, **self._facts(), "notes": self.notes})
 
-    def to_pandas(self, *, pairs: bool = False) -> "pd.DataFrame":
+    def to_pandas(self, *, pairs: bool = False, labels: bool = False) -> "pd.DataFrame":
         """Return a DataFrame with a row for each factor, or with ``pairs=True`` for each pair.
 
-        With several outputs, the first levels of the index are the output's position. Its name or
-        coordinate is in a last column, such as ``output_name``.
+        With several outputs, the first levels of the index are the output's position. With
+        ``labels=True``, its name or coordinate is in a last column, such as ``output_name``.
         """
         pandas = optional("pandas", "pandas")
         if pairs and not self._pairs():
             raise ValueError("This result has no indices of pairs.")
-        labels, columns = tables.long_form(self, pairs)
-        return pandas.DataFrame(labels | columns).set_index(list(labels))
+        index, columns = tables.long_form(self, pairs, labels)
+        return pandas.DataFrame(index | columns).set_index(list(index))
 
     def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and, for pairs, ``other``.

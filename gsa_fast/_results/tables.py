@@ -89,16 +89,21 @@ def printable(name: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
 
 
-def long_form(result: Tabular, pairs: bool = False) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Return label columns and value columns, with a row for each output and factor (or pair)."""
+def long_form(
+    result: Tabular, pairs: bool = False, named: bool = True
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return label columns and value columns, with a row for each output and factor (or pair).
+
+    If `named`, the outputs' names or coordinates follow the values.
+    """
     names, shape = np.array(result.names, dtype=object), result._output_shape
     where = np.triu_indices(len(names), 1) if pairs else (np.arange(len(names)),)
     *outputs, row = np.indices((*shape, len(where[0]))).reshape(len(shape) + 1, -1)
     labels = dict(zip(output_axes(shape), outputs, strict=True))
     labels |= {key: names[index[row]] for key, index in zip((result._ROW, "other"), where, strict=False)}
     columns = result._columns(result._pairs() if pairs else result._exported())
-    named = {key: axis.array[outputs[at]] for key, (at, axis) in label_columns(result).items()}
-    return labels, {name: values[(..., *where)].ravel() for name, values in columns} | named
+    last = {key: axis.array[outputs[at]] for key, (at, axis) in label_columns(result).items() if named}
+    return labels, {name: values[(..., *where)].ravel() for name, values in columns} | last
 
 
 def _number(value: float) -> str:

@@ -78,12 +78,13 @@ def test_exports_go_by_position_as_well_as_by_name():
     frame, data = found.to_pandas(), found.to_xarray()
     assert frame.index.equals(bare.to_pandas().index)
     assert frame.loc[(1, "a"), "total_order"] == found.total_order[1, 0]
-    assert list(frame["output_name"]) == ["mass", "mass", "sag", "sag"]
-    assert list(found.to_pandas(pairs=True)["output_name"]) == ["mass", "sag"]
+    assert frame.columns.equals(bare.to_pandas().columns)
+    assert list(found.to_pandas(labels=True)["output_name"]) == ["mass", "mass", "sag", "sag"]
+    assert list(found.to_pandas(pairs=True, labels=True)["output_name"]) == ["mass", "sag"]
     for chosen in data.sel(output=1), data.isel(output=1), data.sel(output_name="sag"):
         assert_array_equal(chosen["total_order"], found.total_order[1])
     assert json.loads(json.dumps(found.to_dict()))["output_names"] == ["mass", "sag"]
-    assert "output_names" not in bare.to_dict() and "output_name" not in bare.to_pandas()
+    assert "output_names" not in bare.to_dict() and "output_name" not in bare.to_pandas(labels=True)
 
 
 def test_a_selection_is_the_result_of_that_output_alone():

@@ -360,7 +360,7 @@ def test_every_method_takes_names_and_gives_them(method):
     found, plain = method(named), method(lambda x: [typed_of_array(x), x[0] + x[1]])
     assert (found.output_names, plain.output_names) == (("mass", "sag"), None)
     assert "output 1: sag" in str(found)
-    frame = found.to_pandas()
+    frame = found.to_pandas(labels=True)
     assert set(frame.loc[1, "output_name"]) == {"sag"}
     pd.testing.assert_frame_equal(frame.drop(columns="output_name"), plain.to_pandas(), atol=1e-9)
     one = found.select("sag")
