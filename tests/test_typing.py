@@ -23,6 +23,7 @@ from gsa_fast._methods.sobol.result import SobolIndex
 
 # A line that has to be rejected ends in the code of its error.
 SCRIPT = """\
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, assert_type
 
 import matplotlib.pyplot as plt
@@ -53,7 +54,13 @@ gsa.convergence(gsa.testfunctions.sobol_g(np.arange(3)), [64])
 found = gsa.given_data(pd.DataFrame({"a": [1.0]}), [1.0, None], measures=["src", "pawn"])
 for measure in found.measures:
     print(found[measure], found.confidence_interval(measure))
+study.tell(problem.sample(3, method="lhs")[:, 0], {"a": [1.0]})
+gsa.sobol(gsa.Simulator(["a"], outputs={"p": "x", "q": ("f", "x")}), problem, 8)
+gsa.sobol(gsa.CModel("x.so", "f", outputs=(2, 3)), problem, 8, executor=ThreadPoolExecutor())
 
+problem.sample(3, method="lhc")  # arg-type
+gsa.Correlation({("a", "b"): 0.5}, kind="spearmen")  # arg-type
+gsa.Simulator(["a"], outputs="x", keep="some")  # arg-type
 gsa.sobool(sum, problem, 64)  # attr-defined
 gsa.sobol(sum, problem, 64, estimator="spectrall")  # arg-type
 gsa.sobol(problem, problem, 64)  # arg-type

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         figure: Any
 
 
+OnFailure: TypeAlias = Literal["raise", "drop"]
 Sampler: TypeAlias = Literal["sobol", "unscrambled", "random"]
 # Rows, or columns by name. A DataFrame is `ArrayLike`.
 TableLike: TypeAlias = ArrayLike | Sequence[Any] | Mapping[Any, Any]

@@ -1,7 +1,7 @@
 """The part of a result that is about one of its outputs, or about some."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import wraps
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,9 @@ from gsa_fast._base.types import Output
 from gsa_fast._results.result import Result
 
 if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
     from gsa_fast._base.types import Axes
 
 _BY_RUN = ("outputs", "predict")  # the outputs are the last axes of these, and the first of all others
@@ -54,6 +57,8 @@ class Selection(Result):
             raise AttributeError(name)
         if name == "aggregate":
             raise AttributeError("Only the whole result has aggregate, and not a selection of its outputs.")
+        if name == "ranked":
+            return getattr(type(self._whole), name).__get__(self)
         value = getattr(self._whole, name)
         if name not in _RETURN_ARRAYS:
             return self._cut(value, name)
@@ -65,7 +70,20 @@ class Selection(Result):
     def __getitem__(self, measure: str) -> Any:
         return self._cut(self._whole[measure])  # type: ignore[index]
 
-    def within(self, output: Any) -> Place:
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._whole)  # type: ignore[call-overload]
+
+    # The whole's own exports, on these outputs. So those call `Result`'s by name, and not by super().
+    def to_dict(self) -> dict[str, Any]:
+        return type(self._whole).to_dict(self)
+
+    def to_pandas(self, *, pairs: bool = False, labels: bool = False) -> "pd.DataFrame":
+        return type(self._whole).to_pandas(self, pairs=pairs, labels=labels)
+
+    def to_xarray(self) -> "xr.Dataset":
+        return type(self._whole).to_xarray(self)
+
+    def _within(self, output: Any) -> Place:
         """Return the place in the whole result of an output of this one, or with None of all of them."""
         inner = iter((slice(None),) * len(self._shape) if output is None else locate(self._shape, output))
         pairs = zip(self._whole._output_shape, self._place, strict=True)
@@ -76,17 +94,17 @@ class Selection(Result):
         )
 
     def select(self, output: Output) -> "Selection":
-        return Selection(self._whole, self.within(output))
+        return Selection(self._whole, self._within(output))
 
     def plot(self, *args: Any, output: Any = None, **options: Any) -> "Axes":
-        return self._whole.plot(*args, output=self.within(output), **options)
+        return self._whole.plot(*args, output=self._within(output), **options)
 
     def _title(self) -> str:
         parts = self._whole._title(), output_words(self._whole._output_shape, self._place)
         return "; ".join(filter(None, (*parts, "" if self._shape else self._caption(()))))
 
     def _caption(self, output: tuple[int, ...]) -> str:
-        return self._whole._caption(self.within(output))  # type: ignore[arg-type]
+        return self._whole._caption(self._within(output))  # type: ignore[arg-type]
 
     def _measures(self) -> dict[str, Array]:
         return self._cut(self._whole._measures())

@@ -21,7 +21,7 @@ _MOST_IN_A_COLUMN = 3
 def whole_and_place(result: Result, output: Any) -> tuple[Result, Place]:
     """Return the result that a selection was made from, and where in it the outputs to draw are."""
     if isinstance(result, Selection):
-        return result._whole, result.within(output)
+        return result._whole, result._within(output)
     return result, locate(result._output_shape, () if output is None else output)
 
 

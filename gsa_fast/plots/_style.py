@@ -101,13 +101,7 @@ def one_output(shape: Shape, output: Any) -> tuple[int, ...]:
     """Return the index of the output with this name or position. A lone one needs no choosing."""
     place = locate(shape, () if output is None else output)
     if (count := math.prod(remaining(shape, place))) > 1:
-        example = (
-            names[0]
-            if (names := names_of(shape)) and len(shape) == 1
-            else 0
-            if len(shape) == 1
-            else (0,) * len(shape)
-        )
+        example = (names_of(shape) or [0])[0] if len(shape) == 1 else (0,) * len(shape)
         what = "This result has" if output is None else f"output={output!r} stands for"
         raise ValueError(f"{what} {count:,} outputs. Choose one, as in output={example!r}.")
     index = _Position(

@@ -133,6 +133,7 @@ def test_ranking():
     assert (result.ranked(), result.ranked("closed")) == (("x1", "x2", "x3"), ("x2", "x1", "x3"))
     several = gsa.subset_indices(lambda x: x[:, :2] * [1, 3], UNIT, 64, [["x1"], ["x2"]], **NUMPY)
     assert several.ranked() == ("x2", "x1")
+    assert (several.select(0).ranked(), several.select(1).ranked()) == (("x1", "x2"), ("x2", "x1"))
 
 
 @pytest.mark.parametrize(

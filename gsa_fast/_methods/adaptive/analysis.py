@@ -2,7 +2,8 @@
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
-from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
+from gsa_fast._base.types import OnFailure
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Rounds
 from gsa_fast._engine.study.kinds import RoundStudy

@@ -8,7 +8,8 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
-from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
+from gsa_fast._base.types import OnFailure
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._methods.convergence.replicas import REPLICATIONS, Replication
 from gsa_fast._methods.convergence.result import ORDERS, ConvergenceResult

@@ -8,8 +8,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed, flag, integer, one_of, seed_from
 from gsa_fast._base.errors import listing
-from gsa_fast._base.types import TableLike
-from gsa_fast._engine.running.options import OnFailure
+from gsa_fast._base.types import OnFailure, TableLike
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import distances, first_order, regression
 from gsa_fast._methods.given_data.cautions import check_sample

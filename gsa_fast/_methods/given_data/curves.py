@@ -11,8 +11,7 @@ from scipy.special import chdtri, kolmogi
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, flag, integer
 from gsa_fast._base.errors import listing, optional
-from gsa_fast._base.types import TableLike
-from gsa_fast._engine.running.options import OnFailure
+from gsa_fast._base.types import OnFailure, TableLike
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data import sorting
 from gsa_fast._methods.given_data.cautions import check_sample
@@ -62,21 +61,21 @@ class CusunoroResult(TableResult):
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything as lists and numbers that JSON can hold, with None for NaN."""
-        return super().to_dict() | plain({"u": self.u, "curves": self.curves})
+        return TableResult.to_dict(self) | plain({"u": self.u, "curves": self.curves})
 
-    def to_pandas(self, *, pairs: bool = False) -> "pd.DataFrame":
+    def to_pandas(self, *, pairs: bool = False, labels: bool = False) -> "pd.DataFrame":
         """Return the curves as a DataFrame with a row for each `u` and a column for each input.
 
         With several outputs, the first levels of the columns are the output's name or else its position.
         """
-        pandas, columns = optional("pandas", "pandas"), super().to_pandas(pairs=pairs).index
+        pandas, columns = optional("pandas", "pandas"), TableResult.to_pandas(self, pairs=pairs).index
         values = self.curves.reshape(-1, len(self.u)).T
         return pandas.DataFrame(values, pandas.Index(self.u, name="u"), columns, copy=True)
 
     def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and ``u``."""
         dims = (*output_axes(self._output_shape), "factor", "u")
-        return super().to_xarray().assign(curves=(dims, self.curves)).assign_coords(u=self.u)
+        return TableResult.to_xarray(self).assign(curves=(dims, self.curves)).assign_coords(u=self.u)
 
     def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw the curves and return the axes. See `gsa_fast.plots.cusunoro`."""

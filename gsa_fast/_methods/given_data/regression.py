@@ -138,8 +138,8 @@ def check_fits(table: Table, fits: Mapping[str, Fit]) -> tuple[str, ...]:
             )
         if (exact := fit.r_squared == 1).any() and not set(own).isdisjoint(PARTIAL):
             notes.append(
-                f"The fit{scale} is exact for {table.outputs_named(exact)}, so the "
-                "partial correlation is 1 or -1 for every input that matters, however little."
+                f"The fit{scale} is exact for {table.outputs_named(exact)}, so the partial correlation is 1 "
+                "or -1 for every input that matters, however little."
             )
     pairs = [j for j in np.flatnonzero(table.categorical) if fits and len(np.unique(table.x[:, j])) == 2]
     if pairs:

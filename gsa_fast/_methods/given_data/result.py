@@ -78,17 +78,17 @@ class TableResult(Result):
     def _undecided(self, measure: str) -> Array:
         return self._scores(measure, self._measures()[measure]) <= self._extras(measure)["noise_floor"]
 
-    def to_pandas(self, *, pairs: bool = False) -> "pd.DataFrame":
+    def to_pandas(self, *, pairs: bool = False, labels: bool = False) -> "pd.DataFrame":
         """Return a DataFrame with a row for each input.
 
         With several outputs, the first levels of the index are the output's name or else its position.
         """
-        frame = super().to_pandas(pairs=pairs)
+        frame = Result.to_pandas(self, pairs=pairs, labels=labels)
         return frame.rename(index=dict(enumerate(self.output_names)), level=0) if self.output_names else frame
 
     def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any) and ``factor``."""
-        data = super().to_xarray()
+        data = Result.to_xarray(self)
         return data.assign_coords(output=list(self.output_names)) if self.output_names else data
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array, one_of
 from gsa_fast._base.errors import FailedRunError, listing, suggestion, warn
-from gsa_fast._engine.running.options import OnFailure
+from gsa_fast._base.types import OnFailure
 from gsa_fast._methods.given_data.columns import input_array, named_columns, output_array, precision_of, stack
 from gsa_fast._methods.given_data.labels import check_column_labels, check_row_labels
 from gsa_fast._results.rounding import without_rounding

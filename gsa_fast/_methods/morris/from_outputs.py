@@ -8,8 +8,7 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError, listing
 from gsa_fast._base.shapes import with_names
-from gsa_fast._base.types import TableLike
-from gsa_fast._engine.running.options import OnFailure
+from gsa_fast._base.types import OnFailure, TableLike
 from gsa_fast._engine.study.ledger import never_defined
 from gsa_fast._engine.summing import has_failed
 from gsa_fast._methods.given_data.columns import named_columns, output_array
@@ -29,8 +28,7 @@ def _points(x: Any, inputs: Structure) -> Array:
     if named.keys() >= set(inputs.names):
         columns = []
         for name, marginal in inputs.inputs.items():
-            positions = {label: at for at, label in enumerate(marginal.labels)}
-            values = [positions.get(value, value) for value in named[name]] if positions else named[name]
+            values = marginal.positions(name, named[name]) if marginal.labels else named[name]
             columns.append(checks.real_array(f"The values of {name!r}", values))
         return np.column_stack(columns)
     if named.keys() & set(inputs.names):

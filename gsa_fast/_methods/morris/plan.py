@@ -61,26 +61,29 @@ def discrete_rule(marginal: Marginal) -> Rule | None:
     )
 
 
+def _likeliest(marginal: Marginal) -> float:
+    """Return the weight of the likeliest value of one of SciPy's discrete laws."""
+    family, parameters = marginal.scipy_family(), marginal.parameters
+    values = family.ppf((np.arange(_MOST_VALUES) + 0.5) / _MOST_VALUES, *parameters)
+    return float(family.pmf(values, *parameters).max())
+
+
 def can_stay(marginal: Marginal, rule: Rule) -> bool:
     """Tell whether a step can leave a discrete input at its value, as one has more weight than a turn."""
     if marginal.family == "choice":
         return len(set(marginal.parameters[len(marginal.parameters) // 2 :])) > 1
-    family, parameters = marginal.scipy_family(), marginal.parameters
-    if family is None:
-        return len(set(parameters)) < len(parameters)
-    values = family.ppf((np.arange(_MOST_VALUES) + 0.5) / _MOST_VALUES, *parameters)
-    return bool(family.pmf(values, *parameters).max() * rule.size > 1 + 1e-9)
+    if marginal.scipy_family() is None:
+        return len(set(marginal.parameters)) < len(marginal.parameters)
+    return bool(_likeliest(marginal) * rule.size > 1 + 1e-9)
 
 
 def rarity(marginal: Marginal) -> float:
     """Return the weight of a choice's rarest value, or of all but a law's likeliest. 0 if unknown."""
-    parameters, family = marginal.parameters, marginal.scipy_family()
     if marginal.family == "choice":
-        return min(weights := parameters[len(parameters) // 2 :]) / sum(weights)
-    if not hasattr(family, "pmf"):
-        return float(marginal.family != "custom")
-    values = family.ppf((np.arange(_MOST_VALUES) + 0.5) / _MOST_VALUES, *parameters)
-    return float(1 - family.pmf(values, *parameters).max())
+        return min(weights := marginal.parameters[len(marginal.parameters) // 2 :]) / sum(weights)
+    if hasattr(marginal.scipy_family(), "pmf"):
+        return 1 - _likeliest(marginal)
+    return float(marginal.family != "custom")
 
 
 def _rule(marginal: Marginal, radial: bool, levels: int) -> Rule:

@@ -4,8 +4,9 @@ from typing import get_args
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
+from gsa_fast._base.types import OnFailure
 from gsa_fast._engine.plan import Plan
-from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.morris.plan import make_plan

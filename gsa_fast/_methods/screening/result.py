@@ -157,8 +157,8 @@ class ScreeningResult(TotalsResult):
             low, high = (np.ravel(end)[worst] for end in self.confidence_interval())
             where = " in the output where it is largest" if len(totals) > 1 else ""
             yield (
-                f"The total index of the inactive factors together is "
-                f"{totals[worst]:.2g}{where}, with the 95 % interval [{low:.2g}, {high:.2g}]."
+                f"The total index of the inactive factors together is {totals[worst]:.2g}{where}, with the "
+                f"95 % interval [{low:.2g}, {high:.2g}]."
             )
             if totals[worst] > max(_LARGE_REST, self.threshold):
                 yield (

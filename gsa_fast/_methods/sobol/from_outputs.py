@@ -7,9 +7,8 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError
-from gsa_fast._base.types import TableLike
+from gsa_fast._base.types import OnFailure, TableLike
 from gsa_fast._engine.models.outputs import read_output
-from gsa_fast._engine.running.options import OnFailure
 from gsa_fast._engine.study.sums import SumLedger
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.sobol.designs import Radial, Symmetric, pair_up
@@ -44,10 +43,9 @@ def _wrong_length(rows: int, size: int, other: int, second_order: bool) -> Value
 def _failure(y: Array) -> FailedRunError:
     rows = np.flatnonzero(~np.isfinite(y).all(axis=2).ravel())
     error = FailedRunError(
-        f"{len(rows):,} of {y.shape[0] * y.shape[1]:,} runs gave NaN or "
-        f"infinity. The first is run {rows[0]} (that "
-        "row of the sample, counting from 0). To leave out the blocks with failed runs, pass "
-        'on_failure="drop".'
+        f"{len(rows):,} of {y.shape[0] * y.shape[1]:,} runs gave NaN or infinity. "
+        f"The first is run {rows[0]} (that row of the sample, counting from 0). "
+        'To leave out the blocks with failed runs, pass on_failure="drop".'
     )
     error.run_id = int(rows[0])
     return error

@@ -81,8 +81,8 @@ def _doubt(y: Array, k: int, second_order: bool) -> str | None:
             else "Check how the sample was made (calc_second_order, groups) and the order of the rows."
         )
         return (
-            "These outputs contradict the layout for "
-            f"second_order={second_order}, so the indices are not to be trusted. {advice}"
+            f"These outputs contradict the layout for second_order={second_order}, so the indices are not to "
+            f"be trusted. {advice}"
         )
     if stated.shifted:
         return (

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gsa_fast._base.errors import warn
+from gsa_fast._engine.models.inspection import functions_in
 
 _GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 _DEPTH = 3
@@ -21,7 +22,7 @@ def _held(thing: Any) -> list[Any]:
     if isinstance(thing, partial):
         return [thing.func, *thing.args, *thing.keywords.values()]
     if not inspect.isfunction(thing):
-        return list(getattr(thing, "__dict__", {}).values())
+        return [*getattr(thing, "__dict__", {}).values(), *functions_in(thing)]
     found = [*(thing.__defaults__ or ()), *(thing.__kwdefaults__ or {}).values()]
     for cell in thing.__closure__ or ():
         with suppress(ValueError):  # an empty one

@@ -314,11 +314,11 @@ class SobolResult(VarianceResult):
 
     def _title(self) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"
-        spread = (
-            ""
-            if self._shape or np.isnan(self.mean)
-            else f"; mean {self.mean:.6g}, variance {self.variance:.6g}{self._noise_words(())}"
-        )
+        spread = ""
+        if self._pooled and (noise := self._noise_words(())):
+            spread = f"; summed variance {self.variance:.6g}{noise}"
+        elif not self._shape and not np.isnan(self.mean):
+            spread = f"; mean {self.mean:.6g}, variance {self.variance:.6g}{self._noise_words(())}"
         what = "Kucherenko's indices for correlated factors," if self._plan.mixer else "Sobol' indices"
         return (
             f"{what} from {self.n_runs:,} runs (n = {self.n:,}, {self._plan.options.estimator}{seed}){spread}"

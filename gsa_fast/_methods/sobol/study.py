@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
-from gsa_fast._base.types import Sampler
+from gsa_fast._base.types import OnFailure, Sampler
 from gsa_fast._engine.points.sequence import progress_notes
-from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._methods.sobol import designs

@@ -11,9 +11,9 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing, warn
-from gsa_fast._base.types import PerOutput, Sampler
+from gsa_fast._base.types import OnFailure, PerOutput, Sampler
 from gsa_fast._engine.points.sequence import uneven_size
-from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.course import Round, Rounds
 from gsa_fast._engine.study.kinds import RoundStudy, SummedStudy
@@ -26,6 +26,7 @@ from gsa_fast._methods.subsets.study import (
     Mixes,
     check_block,
     closed_index,
+    descending,
     members_of,
     mixed_options,
     mixed_plan,
@@ -212,7 +213,8 @@ def _checked_ranking(problem: Problem, factors: Factors, ranking: Iterable[str])
 
 
 def _pilot_order(factors: Factors, ledger: SumLedger) -> list[Array]:
-    return [MixedResult(ledger.snapshot(), 0, factors)._descending("total")]
+    pilot = MixedResult(ledger.snapshot(), 0, factors)
+    return [descending(pilot._index("total"), pilot.variance)]
 
 
 class DimensionStudy(RoundStudy[DimensionResult], SummedStudy[DimensionResult]):

@@ -10,9 +10,9 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
-from gsa_fast._base.types import PerOutput, Sampler
+from gsa_fast._base.types import OnFailure, PerOutput, Sampler
 from gsa_fast._engine.plan import Plan
-from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._engine.study.sums import Snapshot

@@ -10,9 +10,9 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import listing
-from gsa_fast._base.types import Sampler
+from gsa_fast._base.types import OnFailure, Sampler
 from gsa_fast._engine.plan import Plan
-from gsa_fast._engine.running.options import Executor, ModelLike, OnFailure
+from gsa_fast._engine.running.options import Executor, ModelLike
 from gsa_fast._engine.study.base import FilePath
 from gsa_fast._engine.study.kinds import DesignStudy
 from gsa_fast._engine.study.sums import Snapshot
@@ -24,6 +24,7 @@ from gsa_fast._methods.subsets.study import (
     Mixes,
     check_block,
     closed_index,
+    descending,
     members_of,
     mixed_options,
     mixed_plan,
@@ -137,7 +138,8 @@ class SubsetResult(MixedResult):
 
         Several outputs are weighted by their variances. NaN comes last.
         """
-        return tuple(self.names[row] for row in self._descending(checks.one_of("by", by, _INDICES)))
+        values = getattr(self, checks.one_of("by", by, _INDICES))
+        return tuple(self.names[row] for row in descending(values, self.variance))
 
     def _title(self) -> str:
         return f"Indices of subsets {self._cost()}"

@@ -66,6 +66,16 @@ def without_rounding(total: Array, size: Array) -> Array:
     return np.where(abs(total) < _ROUNDING * size, 0.0, total)
 
 
+def descending(values: Array, variance: Array) -> Array:
+    """Return the order of ``values[..., row]``, largest first. Outputs count by their variances.
+
+    An output that is NaN throughout has no part, and a row with any other NaN comes last.
+    """
+    values = values.reshape(-1, values.shape[-1])
+    defined = ~np.isnan(values).all(axis=1)
+    return np.argsort(-(values[defined] * np.ravel(variance)[defined, None]).sum(axis=0), kind="stable")
+
+
 class Mixes:
     """The runs of a block. Each takes some columns from B and the rest from A, and none is made twice."""
 
@@ -175,8 +185,3 @@ class MixedResult(VarianceResult):
         return {
             name: getattr(self, name) for name in ("mean", "variance", "n", "n_runs", "n_dropped", "seed")
         }
-
-    def _descending(self, name: str) -> Array:
-        """Return the order of a formula's values, largest first. Outputs count by their variances."""
-        values, defined = self._estimates.values, ~self._undefined
-        return np.argsort(-(values[name][defined] * values["variance"][defined]).sum(axis=0), kind="stable")

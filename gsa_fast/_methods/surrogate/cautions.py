@@ -74,10 +74,7 @@ def _is_by_design(x: Array, pair: Dependence) -> bool:
     # Between random values, the logarithms of successive gaps differ by 1.8. Strata halve that.
     spreads = np.diff(np.log(gaps[:, gaps.all(axis=0)]), axis=0).std(axis=0)
     both, explained = x[:, [pair.leading, pair.other]].T, 0.0
-    for one, other in (
-        both,
-        both[::-1],
-    ):  # how much of one's ranks the halves and quarters of the other explain
+    for one, other in both, both[::-1]:  # how much of the other's ranks the quarters of one explain
         ranks = np.searchsorted(np.sort(other), other)[np.argsort(one, kind="stable")]
         explained = max(explained, np.var([part.mean() for part in np.array_split(ranks, 4)]) / ranks.var())
     return bool(len(spreads) and np.median(spreads) < 1.35 and explained < max(0.06, 16 / len(x)))
@@ -100,8 +97,8 @@ def dependence(x: Array, leading: Array, names: list[str], threads: int) -> list
     if np.isin(tied := _tied_together(x), leading).any():
         together = listing(repr(names[j]) for j in tied)
         return [
-            "Some inputs depend on each other: a weighted sum of "
-            f"{together} hardly varies. {_AS_IF_INDEPENDENT}"
+            f"Some inputs depend on each other: a weighted sum of {together} hardly varies. "
+            f"{_AS_IF_INDEPENDENT}"
         ]
     return []
 
@@ -114,10 +111,9 @@ def misfits(points: Points, names: list[str], leading: Array) -> list[str]:
         nodes, margin = law.nodes, _OUTSIDE * np.ptp(law.nodes)
         if values[0] < nodes[0] - margin or values[-1] > nodes[-1] + margin:
             raise ValueError(
-                f"Column {name!r} goes from {values[0]:.6g} to "
-                f"{values[-1]:.6g}, outside its distribution in the "
-                f"problem ({nodes[0]:.6g} to {nodes[-1]:.6g}). Check the columns' "
-                "order and units, or leave the problem out."
+                f"Column {name!r} goes from {values[0]:.6g} to {values[-1]:.6g}, outside its distribution in "
+                f"the problem ({nodes[0]:.6g} to {nodes[-1]:.6g}). Check the columns' order and units, or "
+                "leave the problem out."
             )
         nearest = nodes[np.rint(law.places(values)).astype(np.intp)]
         for value in values[abs(values - nearest) > margin][:1] if law.shape.discrete else ():
@@ -130,9 +126,8 @@ def misfits(points: Points, names: list[str], leading: Array) -> list[str]:
         few = not law.shape.discrete and len(np.unique(values)) < min(8, points.n // 4)
         odd += [repr(name)] if few or abs(own - stated).max() > bar else []
     warning = (
-        "The rows do not follow the problem's distribution of "
-        f"{listing(odd)}. The indices are for the problem, but "
-        "the fit is judged only where the rows are, so the intervals may be too narrow. Without the problem, "
-        "the indices are for the columns as they are."
+        f"The rows do not follow the problem's distribution of {listing(odd)}. The indices are for the "
+        "problem, but the fit is judged only where the rows are, so the intervals may be too narrow. Without "
+        "the problem, the indices are for the columns as they are."
     )
     return [warning] if odd else []

@@ -10,8 +10,7 @@ from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import GsaWarning, listing
 from gsa_fast._base.shapes import with_names
-from gsa_fast._base.types import TableLike
-from gsa_fast._engine.running.options import OnFailure
+from gsa_fast._base.types import OnFailure, TableLike
 from gsa_fast._engine.study.dropping import FILLED
 from gsa_fast._jit.kernel import team_size
 from gsa_fast._methods.given_data.cautions import rows_message
@@ -39,9 +38,8 @@ from gsa_fast._results.seeds import unseen_seeds
 _MOST_LEADING = 32
 _MOST_LAWS = 512  # so many inputs are compared with their distributions, the leading ones first
 _OWN = (
-    "The indices are for independent inputs that are each "
-    "distributed as their column is. The intervals allow "
-    "for the columns being samples; with a problem they are narrower."
+    "The indices are for independent inputs that are each distributed as their column is. The intervals "
+    "allow for the columns being samples; with a problem they are narrower."
 )
 
 
@@ -54,8 +52,8 @@ def _of_problem(x: Any, y: Any, problem: Problem) -> tuple[Any, list[str]]:
         repr(name) for name, varies in zip(own.names, own.varies, strict=True) if varies and name not in given
     ]:
         raise ValueError(
-            f"x has no column {listing(missing)}, which the problem "
-            f"names. It has {listing(map(repr, given))}."
+            f"x has no column {listing(missing)}, which the problem names. It has "
+            f"{listing(map(repr, given))}."
         )
     rows, output = len(named[0][1]), [y] if isinstance(y, str) and y in given else []
     for name, values in given.items():  # categories that are numbers stand for themselves
@@ -195,8 +193,8 @@ def surrogate_from_data(
         **facts,
     )
     result._advise(
-        "Add rows, transform a heavy-tailed output, or add the inputs "
-        "that are missing; noise is never explained."
+        "Add rows, transform a heavy-tailed output, or add the inputs that are missing; noise is never "
+        "explained."
     )
     result._warn()
     return result

@@ -28,8 +28,8 @@ class Inputs(NamedTuple):
             codes |= {code: code for code in codes.values()}
         if unknown := [value for value in values.flat if value not in codes]:
             raise ValueError(
-                f"Input {self.names[column]!r} has no category "
-                f"{unknown[0]!r}, only {listing(map(repr, labels))}."
+                f"Input {self.names[column]!r} has no category {unknown[0]!r}, only "
+                f"{listing(map(repr, labels))}."
             )
         return np.array([codes[value] for value in values.flat], float).reshape(values.shape)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._base.ranks import unit_ranks
 from gsa_fast._methods.surrogate.laws import Law, stated_law
 from gsa_fast._problem.dependence import Reach
 from gsa_fast._problem.problem import Problem, structure
@@ -94,6 +95,5 @@ class Points:
         """``[input, row]``: where each value lies among those of its input, on 16 bits. Ties share a rank."""
         ranks = np.empty((self.space.k, self.n), np.uint16)
         for j, row in enumerate(ranks):
-            _, place, counts = np.unique(self.column(j), return_inverse=True, return_counts=True)
-            row[:] = ((np.cumsum(counts) - counts / 2) * (65535 / self.n))[place]
+            row[:] = 65535 * unit_ranks(self.column(j))
         return ranks

@@ -38,11 +38,9 @@ class Curve(NamedTuple):
 
 
 def percent(share: float) -> str:
-    return (
-        "under 0.001 %"
-        if share < 1e-5
-        else f"{100 * share:.{0 if share >= 0.1 else 2}{'f' if share >= 0.1 else 'g'}} %"
-    )
+    if share < 1e-5:
+        return "under 0.001 %"
+    return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
 
 
 class SurrogateResult(VarianceResult):
@@ -114,9 +112,8 @@ class SurrogateResult(VarianceResult):
         """Warn of a poor fit."""
         if (poor := np.ravel(self.unexplained > POOR_FIT)).any():
             self._alerts.append(
-                f"{self._outputs_named(poor)} is poorly fitted: "
-                f"{percent(np.nanmax(self.unexplained))} of its variance is "
-                f"unexplained, so go by the intervals rather than the estimates. {remedy}"
+                f"{self._outputs_named(poor)} is poorly fitted: {percent(np.nanmax(self.unexplained))} of "
+                f"its variance is unexplained, so go by the intervals rather than the estimates. {remedy}"
             )
 
     def _arranged(self, name: str, values: Array) -> Array:

@@ -78,6 +78,7 @@ def test_pairs_correlations_and_several_outputs():
         atol=0.015,
     )
     assert_allclose(result.aggregate().first_order, [0.5, 0.5, 0], atol=0.03)
+    assert f"noise {result.aggregate().noise:.3g} of it" in repr(result.aggregate()).splitlines()[0]
 
 
 def test_no_noise_and_nothing_but_noise():
@@ -128,10 +129,18 @@ class Queue:
         return x[0] + self.generator.random()
 
 
+SHARED = np.random.default_rng(0)
+
+
+class Drawing:
+    def __call__(self, x):
+        return x[0] + SHARED.random()
+
+
 def test_a_generator_that_workers_would_copy_gets_a_warning():
     with pytest.warns(gsa.GsaWarning, match="each worker process gets a copy"):
         noisy(usual, n=1024, workers=2)
-    for model in Queue().run, gsa.by_name(Queue().run), partial(usual, w=np.random.RandomState(0)):
+    for model in Queue().run, Drawing(), gsa.by_name(Queue().run), partial(usual, w=np.random.RandomState(0)):
         with pytest.warns(gsa.GsaWarning, match="each worker process gets a copy"):
             warn_of_copied_noise(model)
     warn_of_copied_noise(lambda x: x[0] + np.random.default_rng().normal() + random.random())

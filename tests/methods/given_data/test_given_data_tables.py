@@ -417,3 +417,17 @@ def test_the_last_printed_digit_is_no_effect_unless_an_input_moves_it(method, fo
     with pytest.warns(gsa.GsaWarning, match="rounding"):
         assert method(X, printed(3.25 + 2 * step * noise)).to_dict()[key] == [None] * 3
     assert np.argmax(method(X, printed(3.25 + 2 * step * X[:, 1])).to_dict()[key]) == 1
+
+
+@both
+@pytest.mark.parametrize(("output", "columns"), [("q", "q"), (slice(1, 3), ["q", "r"])])
+def test_a_selection_exports_as_the_result_of_those_outputs_does(method, output, columns):
+    y = pd.DataFrame({"p": Y, "q": X[:, 0] ** 2, "r": X[:, 2]})
+    seed = {"rng": 0} if method is gsa.given_data else {}
+    chosen, alone = method(FRAME, y, **seed).select(output), method(FRAME, y[columns], **seed)
+    pd.testing.assert_frame_equal(chosen.to_pandas(), alone.to_pandas())
+    assert chosen.to_dict().keys() - {"output_labels"} | {"output_names"} == alone.to_dict().keys()
+    for name, values in alone.to_xarray().items():
+        np.testing.assert_allclose(chosen.to_xarray()[name], values)
+    if method is gsa.given_data:
+        assert list(chosen) == ["cosi", "delta"]
