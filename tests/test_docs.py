@@ -10,13 +10,26 @@ import pytest
 import gsa_fast as gsa
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("docs/measurements/*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text(encoding="utf-8"))]
 
 
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.compiled
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=path_of)
 def test_the_examples_on_a_page_run(page, tmp_path, monkeypatch, capsys):
     """A ```text block right after an example is what the example prints."""
     matplotlib.use("agg")
@@ -32,12 +45,21 @@ def test_the_examples_on_a_page_run(page, tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=path_of)
 def test_links(page):
-    text = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8")
+    text = re.sub(r"`[^`]*`", "", prose(page))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+    assert page == PAGES[0] or f"({path_of(page)})" in prose(PAGES[0])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=path_of)
+def test_the_benchmarks_that_a_page_names_exist(page):
+    named = re.findall(r"\bbenchmarks(?:[./](?!md\b|py\b)\w+)+", page.read_text(encoding="utf-8"))
+    paths = [ROOT / name.replace(".", "/") for name in named]
+    assert [path for path in paths if not (path.exists() or path.with_suffix(".py").exists())] == []
 
 
 @pytest.mark.compiled

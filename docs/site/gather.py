@@ -7,7 +7,14 @@ from mkdocs.structure.files import File
 import gsa_fast
 
 ROOT = Path(__file__).parents[2]
-SHOWN = ("docs/*.md", "docs/figures/*.png", "examples/*.*", "examples/filter/*", "gsa_fast/**/NOTICE.txt")
+SHOWN = (
+    "docs/*.md",
+    "docs/measurements/*.md",
+    "docs/figures/*.png",
+    "examples/*.*",
+    "examples/filter/*",
+    "gsa_fast/**/NOTICE.txt",
+)
 
 
 def on_files(files, config):

@@ -70,10 +70,16 @@ nav:
       - docs/command-line.md
       - docs/files.md
       - docs/study-files.md
+      - docs/estimators.md
       - docs/test-functions.md
       - docs/mathematics.md
+      - docs/algorithms.md
       - docs/limits.md
       - docs/architecture.md
   - Measurements:
       - docs/benchmarks.md
-      - docs/estimators.md
+      - docs/measurements/few-runs.md
+      - docs/measurements/intervals.md
+      - docs/measurements/given-data.md
+      - docs/measurements/scale.md
+      - docs/measurements/papers.md
