@@ -14,6 +14,7 @@ from gsa_fast._base.checks import Array
 from gsa_fast._engine.sums.nodes import Leaf, is_kept
 from gsa_fast._jit.kernel import helper, kernel
 from gsa_fast._jit.lanes import LANES
+from gsa_fast._jit.order import TREE_ORDER
 from gsa_fast._jit.stack import on_stack
 from gsa_fast._jit.vectors import convert, folded_sum, lane, load, minimum, multiply_add, store
 from gsa_fast._methods.rbd.permutations import HALVES, Permutations, permute
@@ -21,8 +22,6 @@ from gsa_fast._methods.rbd.permutations import HALVES, Permutations, permute
 MOST_FREQUENCY = 2**21  # its product with a position is then exact in a float, and so is the remainder
 
 _IN_ORDER = np.arange(LANES, dtype=np.uint32)
-# With the bits of each lane's number reversed, `folded_sum` adds neighbouring blocks first, as the tree does.
-_IN_TREE_ORDER = np.array([int(f"{block:06b}"[::-1], 2) for block in range(LANES)], np.uint32)
 _COUNTED = np.repeat([1.0, 0.0], LANES)
 
 # sin(t pi/2) / t and cos(t pi/2) in powers of t**2, highest first, for |t| <= 1: Taylor series, economized.
@@ -157,7 +156,7 @@ def _sum_pair(
 def _gather(leaf: Leaf, run: int, rows: Array) -> None:
     """Write a row of 64 lanes for each output: the centred outputs of one design, or 0 for no block."""
     for i in range(LANES):
-        block = int(_IN_TREE_ORDER[i])
+        block = int(TREE_ORDER[i])
         kept, at = is_kept(leaf, block), block * leaf.block_stride + run * leaf.run_stride
         for output in range(len(leaf.centre)):
             value = leaf.y[np.uint64(at + output)] - leaf.centre[output] if kept else 0.0
@@ -180,7 +179,7 @@ def sum_spectra(spectra: Spectra, leaf: Leaf, scratch: Array, out: Array) -> int
             y, at = load(scratch, output * LANES), (1 + 2 * design) * step + output
             out[output], out[at], out[at + step] = n_kept, folded_sum(y), folded_sum(y * y)
         for curve in range(curves.design_starts[design], curves.design_starts[design + 1]):
-            permuted = _permuted(curves, curve, leaf.first, _IN_TREE_ORDER, halves)
+            permuted = _permuted(curves, curve, leaf.first, TREE_ORDER, halves)
             for place in range(_store_waves(curves, curve, permuted, waves)):
                 row = curves.rows[curves.starts[curve] + place]
                 wave, at = place * 2 * LANES, singles + row * 2 * harmonics * step

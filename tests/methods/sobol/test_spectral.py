@@ -17,6 +17,7 @@ from gsa_fast._engine.points.routes import RouteBuilder
 from gsa_fast._jit.bits import random_word
 from gsa_fast._methods.sobol.spectral.basis import make_basis
 from gsa_fast._methods.sobol.spectral.kernels import COLUMNS, LINEAR, PRODUCT, SIGNS
+from gsa_fast._methods.sobol.spectral.squares import RIDGE, least_squares
 from gsa_fast._methods.sobol.spectral.sums import FACTOR_TERMS, read_means
 
 DATA = Path(__file__).parents[2] / "data"
@@ -143,7 +144,8 @@ def test_the_sums_are_those_of_a_naive_twin(on, sampler):
         for factor, step in enumerate(steps.T):
             at_a, at_b = (columns(basis_of(MIXED).recipes, factor, u[:, run]) for run in (0, -1))
             change, against = at_b - at_a, np.array([step, a, b, gap])
-            assert_allclose(found.gram[0, factor], np.tril(change.T @ change) / 100, atol=1e-10)
+            lower = (change.T @ change)[np.tril_indices(COLUMNS)]
+            assert_allclose(found.gram_sums[factor] / 100, lower / 100, atol=1e-10)
             twin = {
                 "change": against @ change,
                 "step": against @ step,
@@ -155,13 +157,26 @@ def test_the_sums_are_those_of_a_naive_twin(on, sampler):
                 "step_b_square": step**2 @ b**2,
                 "step_gap_square": step**2 @ gap**2,
             }
-            assert set(twin) | {"gram"} == set(found._fields)
+            assert set(twin) | {"gram_sums"} == set(found._fields)
             for name, expected in twin.items():
                 value = getattr(found, name)
                 value = (
                     np.array(value)[:, output, factor] if isinstance(value, tuple) else value[output, factor]
                 )
                 assert_allclose(value, expected / 100, atol=1e-10, err_msg=name)
+
+
+def test_least_squares_equal_lapacks_on_the_columns_in_use():
+    rng, n, sizes = np.random.default_rng(0), np.array([50.0, 40.0]), np.array([[32, 1, 0], [7, 31, 16]])
+    x, products = rng.normal(size=(2, 3, 50, COLUMNS)), rng.normal(size=(2, 4, 3, COLUMNS))
+    grams, used = x.swapaxes(-1, -2) @ x, np.arange(COLUMNS) < sizes[:, None, :, None]
+    found, explained = least_squares(grams[..., *np.tril_indices(COLUMNS)], n[:, None, None], used, products)
+    expected = np.zeros_like(products)
+    for (sample, factor), size in np.ndenumerate(sizes):
+        gram = grams[sample, factor, :size, :size] / n[sample] + RIDGE * np.eye(size)
+        expected[sample, :, factor, :size] = np.linalg.solve(gram, products[sample, :, factor, :size].T).T
+    assert_allclose(found, expected, rtol=1e-10, atol=1e-12)
+    assert_allclose(explained, (expected * products).sum(axis=-1), rtol=1e-12)
 
 
 @pytest.mark.compiled

@@ -14,7 +14,14 @@ from gsa_fast._methods.sobol.layout import Layout
 from gsa_fast._methods.sobol.spectral.basis import Basis, make_basis
 from gsa_fast._methods.sobol.spectral.formula import first_order
 from gsa_fast._methods.sobol.spectral.kernels import FACTOR_ROWS, Tables, sum_spectra
-from gsa_fast._methods.sobol.spectral.sums import FACTOR_TERMS, GRAM_TERMS, OWN_TERMS, read_means
+from gsa_fast._methods.sobol.spectral.sums import (
+    FACTOR_TERMS,
+    GRAM_STRIPS,
+    GRAM_TERMS,
+    OWN_STRIPS,
+    OWN_TERMS,
+    read_means,
+)
 from gsa_fast._problem.problem import Problem
 from gsa_fast._results.estimates import ALLOWANCE
 
@@ -45,7 +52,7 @@ class Spectral:
     def summer(self, n_outputs: int, source: Any) -> SumKernel:
         """Return the kernel that adds the terms up."""
         tables = Tables(
-            self._plain.terms, GRAM_TERMS, OWN_TERMS, self._basis.recipes, self._runs, self._offsets, source
+            self._plain.terms, GRAM_STRIPS, OWN_STRIPS, self._basis.recipes, self._runs, self._offsets, source
         )
         rows = FACTOR_ROWS + FIRST_RUN_ROW + self._builder.n_runs
         return SumKernel(sum_spectra, tables, LANES, rows * LANES)

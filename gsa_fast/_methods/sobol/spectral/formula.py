@@ -10,10 +10,10 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._methods.sobol.spectral.basis import Basis
 from gsa_fast._methods.sobol.spectral.kernels import COLUMNS
+from gsa_fast._methods.sobol.spectral.squares import RIDGE, least_squares
 from gsa_fast._methods.sobol.spectral.sums import Means
 
 _BLOCKS_PER_COLUMN = 16
-_RIDGE = 1e-9  # for columns that the sample cannot tell apart, such as those of a level it never met
 _BANDS = np.array([0, 2, 4, 8, 16])  # the first column of each octave
 # How much better Sobol' points integrate two smooth coordinates than three, as a ratio of variances. For a
 # column, the excess over 1 has halved by the fourth.
@@ -50,11 +50,8 @@ def _gate(ratio: Array, power: int) -> Array:
 
 def _fit(m: Means, n: Array, sizes: Array) -> Fit:
     used = np.arange(COLUMNS) < np.minimum(2 ** np.round(np.log2(n / _BLOCKS_PER_COLUMN)), sizes)[..., None]
-    # The leading part of a Cholesky factor is that of the leading part, so a mask selects the columns.
-    whiten = np.linalg.inv(np.linalg.cholesky(np.nan_to_num(m.gram) + _RIDGE * np.eye(COLUMNS)))
-    scores = np.einsum("...ij,...j->...i", whiten, m.change.step) * used
-    coefficients = np.einsum("...ij,...i->...j", whiten, scores) * used
-    residual = np.maximum(m.step.step - _dot(scores, scores), 0) / 2
+    coefficients, explained = least_squares(m.gram_sums, n, used, m.change.step)
+    residual = np.maximum(m.step.step - explained, 0) / 2
     return Fit(used, coefficients, residual, _dot(coefficients, m.change.gap) - m.step.gap)
 
 
@@ -159,4 +156,4 @@ def first_order(m: Means, n: Array, basis: Basis, even: bool) -> tuple[Array, Ar
     trust = 1 / (1 + _GAP_PENALTY * evenness * m.gap_square[..., :1])
     indices = parts / (1 + trust * (parts.sum(axis=-1, keepdims=True) + m.gap_b[..., :1] - 1))
     share, others = trust * indices, bias.sum(axis=-1, keepdims=True) - bias
-    return indices, np.sqrt((1 - share) ** 2 * bias + share**2 * others + (_RIDGE * indices) ** 2)
+    return indices, np.sqrt((1 - share) ** 2 * bias + share**2 * others + (RIDGE * indices) ** 2)

@@ -7,20 +7,24 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.points.generator import Generator, fill_dimension
 from gsa_fast._engine.sums.nodes import Leaf
-from gsa_fast._engine.sums.products import FIRST_RUN_ROW, ONE_ROW, ZERO_ROW, load_lanes
+from gsa_fast._engine.sums.products import FIRST_RUN_ROW, ONE_ROW, load_lanes
 from gsa_fast._jit.bits import random_word
 from gsa_fast._jit.kernel import helper, kernel
 from gsa_fast._jit.lanes import LANES, product_sum
+from gsa_fast._jit.order import TREE_ORDER, in_tree_order
+from gsa_fast._jit.vectors import folded_sum, load, store
 
 COLUMNS = 32  # the basis functions of each factor; stored studies depend on it
 # How a column is made: from the unit coordinate, or from earlier columns.
 LINEAR, CONTRAST, PRODUCT = range(3)
-# One factor's scratch rows. Each of its two bases is a row of ones and then the columns.
+# One factor's scratch rows, with their lanes in tree order. Each of its two bases is a row of ones and then
+# the columns. Those at A end up as the change from A to B.
 ZERO, A, B, STEP, MIDDLE, GAP, STEP_B, STEP_GAP, AT_A = range(9)
 AT_B = AT_A + 1 + COLUMNS
 FIRST_SIGN = AT_B + 1 + COLUMNS
 SIGNS = 9  # ways to split the blocks into two halves that are each evenly spread
 FACTOR_ROWS = FIRST_SIGN + SIGNS
+GRAM_SIZE = COLUMNS * (COLUMNS + 1) // 2
 
 
 class Recipes(NamedTuple):
@@ -38,11 +42,11 @@ class Recipes(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """What `sum_spectra` works from. A term is the rows p, q, r, s of a product (p - q) * (r - s)."""
+    """What `sum_spectra` works from. A strip (p, q, count) is row p times each of `count` rows from q on."""
 
     plain: Array  # terms over the runs, as for `sum_products`
-    gram: Array  # terms over one factor's rows that hold no output
-    own: Array  # the other terms over one factor's rows
+    gram: Array  # strips over one factor's rows that hold no output
+    own: Array  # the other strips
     recipes: Recipes
     runs: Array  # A, B, and each factor's AB
     offsets: Array  # the first dimension of A and of B
@@ -50,23 +54,35 @@ class Tables(NamedTuple):
 
 
 @helper
-def _sum_terms(terms: Array, rows: Array, out: Array, stride: int) -> None:
-    for t in range(len(terms)):
-        out[np.uint64(t * stride)] = product_sum(rows, terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3])
+def _row(rows: Array, row: int) -> Array:
+    return load(rows, row * LANES)
 
 
 @helper
-def _fill_basis(tables: Tables, factor: int, offset: int, first: int, basis: Array) -> None:
-    """Write a factor's columns after the first row of `basis`, which is 1 for the blocks that count."""
-    kept = basis[0]
+def _put(rows: Array, row: int, vector: Array) -> None:
+    store(rows, row * LANES, vector)
+
+
+@helper
+def _sum_strips(strips: Array, own: Array, out: Array, at: int, stride: int) -> int:
+    """Write the sums `stride` apart from `at` on, and return the next place."""
+    for strip in range(len(strips)):
+        held = _row(own, strips[strip, 0])
+        for row in range(strips[strip, 1], strips[strip, 1] + strips[strip, 2]):
+            out[np.uint64(at)] = folded_sum(held * _row(own, row))
+            at += stride
+    return at
+
+
+@helper
+def _fill_basis(tables: Tables, factor: int, offset: int, first: int, kept: Array, basis: Array) -> None:
+    """Write a factor's columns after the first row of `basis`. `kept` is 1 for each block that counts."""
     for column in range(COLUMNS):
         kind, links = tables.recipes.kinds[factor, column], tables.recipes.links[factor, column]
-        numbers, row = tables.recipes.numbers[factor, column], basis[column + 1]
+        numbers, row = tables.recipes.numbers[factor, column], basis[(column + 1) * LANES :]
         one, other = numbers[0], numbers[1]
         if kind == PRODUCT:
-            p, q, r = basis[links[0]], basis[links[1]], basis[links[2]]
-            for lane in range(LANES):
-                row[lane] = one * p[lane] * q[lane] - other * r[lane]
+            store(row, 0, one * _row(basis, links[0]) * _row(basis, links[1]) - other * _row(basis, links[2]))
             continue
         # Lanes past the last block are not computed: their points may lie beyond the generator's tables.
         count = LANES
@@ -74,13 +90,14 @@ def _fill_basis(tables: Tables, factor: int, offset: int, first: int, basis: Arr
             count -= 1
             row[count] = 0.0
         fill_dimension(tables.source, offset + links[0], first, row[:count])
-        for lane in range(count):
-            u = row[lane]
-            if kind == LINEAR:
-                row[lane] = kept[lane] * one * (u - 0.5)
-            else:
-                inside = kept[lane] if numbers[2] < u <= numbers[4] else 0.0
-                row[lane] = inside * (one if u <= numbers[3] else other)
+        if kind == LINEAR:
+            values = one * (load(row, 0) - 0.5)
+        else:
+            for lane in range(count):
+                u = row[lane]
+                row[lane] = (one if u <= numbers[3] else other) if numbers[2] < u <= numbers[4] else 0.0
+            values = load(row, 0)
+        store(row, 0, in_tree_order(load(kept, 0) * values))
 
 
 @helper
@@ -89,34 +106,33 @@ def _fill_signs(first: int, signs: Array) -> None:
     for split in range(SIGNS):
         mask = np.int64(random_word(np.uint64(0), split) >> np.uint64(1))
         for lane in range(LANES):
-            word = (first + lane) & mask
+            word = (first + TREE_ORDER[lane]) & mask
             for shift in (32, 16, 8, 4, 2, 1):
                 word ^= word >> shift
-            signs[split, lane] = 1 - 2 * (word & 1)
+            signs[np.uint64(split * LANES + lane)] = 1 - 2 * (word & 1)
 
 
 @helper
 def _start_output(runs: Array, rows: Array, own: Array) -> None:
     """Write the rows that all factors share. The gap is what the steps leave of f(B) - f(A)."""
-    a, b, gap = rows[FIRST_RUN_ROW + runs[0]], rows[FIRST_RUN_ROW + runs[1]], own[GAP]
-    for lane in range(LANES):
-        own[ZERO, lane] = rows[ZERO_ROW, lane]
-        own[AT_A, lane] = own[AT_B, lane] = rows[ONE_ROW, lane]
-        own[A, lane], own[B, lane], gap[lane] = a[lane], b[lane], b[lane] - a[lane]
+    ones, a, b = _row(rows, ONE_ROW), _row(rows, FIRST_RUN_ROW + runs[0]), _row(rows, FIRST_RUN_ROW + runs[1])
+    gap = b - a
     for run in runs[2:]:
-        ab = rows[FIRST_RUN_ROW + run]
-        for lane in range(LANES):
-            gap[lane] -= ab[lane] - a[lane]
+        gap = gap - (_row(rows, FIRST_RUN_ROW + run) - a)
+    _put(own, AT_A, in_tree_order(ones))
+    _put(own, AT_B, _row(own, AT_A))
+    _put(own, A, in_tree_order(a))
+    _put(own, B, in_tree_order(b))
+    _put(own, GAP, in_tree_order(gap))
 
 
 @helper
 def _start_factor(ab: Array, own: Array) -> None:
-    for lane in range(LANES):
-        a = own[A, lane]
-        step = ab[lane] - a
-        own[STEP, lane], own[MIDDLE, lane] = step, a + step / 2
-        own[STEP_B, lane] = step * own[B, lane]
-        own[STEP_GAP, lane] = step * own[GAP, lane]
+    step = in_tree_order(ab) - _row(own, A)
+    _put(own, STEP, step)
+    _put(own, MIDDLE, _row(own, A) + step * 0.5)
+    _put(own, STEP_B, step * _row(own, B))
+    _put(own, STEP_GAP, step * _row(own, GAP))
 
 
 @kernel
@@ -125,25 +141,27 @@ def sum_spectra(tables: Tables, leaf: Leaf, scratch: Array, out: Array) -> int:
 
     The Gram terms are the same for all outputs. They stand with the first, and are zero for the others.
     """
-    n_outputs, n_gram = len(leaf.centre), len(tables.gram)
+    n_outputs, plain = len(leaf.centre), tables.plain
     own, rows = scratch[: FACTOR_ROWS * LANES], scratch[FACTOR_ROWS * LANES :]
-    own_rows = own.reshape(FACTOR_ROWS, LANES)
-    run_rows = rows[: (FIRST_RUN_ROW + leaf.n_runs) * LANES].reshape(FIRST_RUN_ROW + leaf.n_runs, LANES)
     if n_outputs > 1:
         for i in range(len(out)):
             out[i] = 0.0
-    _fill_signs(leaf.first, own_rows[FIRST_SIGN:])
+    _fill_signs(leaf.first, own[FIRST_SIGN * LANES :])
     for output in range(n_outputs):
         load_lanes(leaf, output, rows)
-        _sum_terms(tables.plain, rows, out[output:], n_outputs)
-        _start_output(tables.runs, run_rows, own_rows)
+        for t in range(len(plain)):
+            total = product_sum(rows, plain[t, 0], plain[t, 1], plain[t, 2], plain[t, 3])
+            out[np.uint64(t * n_outputs + output)] = total
+        _start_output(tables.runs, rows, own)
+        at, kept = len(plain) * n_outputs + output, rows[ONE_ROW * LANES :]
         for factor in range(len(tables.runs) - 2):
-            _start_factor(run_rows[FIRST_RUN_ROW + tables.runs[factor + 2]], own_rows)
+            _start_factor(_row(rows, FIRST_RUN_ROW + tables.runs[factor + 2]), own)
             for side in range(2):
-                basis = own_rows[AT_B if side else AT_A :]
-                _fill_basis(tables, factor, tables.offsets[side], leaf.first, basis)
-            at = (len(tables.plain) + factor * (n_gram + len(tables.own))) * n_outputs + output
+                basis = own[(AT_B if side else AT_A) * LANES :]
+                _fill_basis(tables, factor, tables.offsets[side], leaf.first, kept, basis)
+            for column in range(1, COLUMNS + 1):
+                _put(own, AT_A + column, _row(own, AT_B + column) - _row(own, AT_A + column))
             if output == 0:
-                _sum_terms(tables.gram, own, out[at:], n_outputs)
-            _sum_terms(tables.own, own, out[at + n_gram * n_outputs :], n_outputs)
+                _sum_strips(tables.gram, own, out, at, n_outputs)
+            at = _sum_strips(tables.own, own, out, at + GRAM_SIZE * n_outputs, n_outputs)
     return 0

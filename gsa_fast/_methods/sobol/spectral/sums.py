@@ -33,6 +33,7 @@ _SCALARS = (
     *((STEP_B, STEP_B), (STEP_B, STEP), (STEP_GAP, STEP_GAP)),
 )
 
+# A term is the rows p, q, r, s of a product (p - q) * (r - s).
 GRAM_TERMS = np.array([(*_CHANGES[i], *_CHANGES[j]) for i, j in zip(*_LOWER, strict=True)], np.uint32)
 OWN_TERMS = np.array(
     [(*change, row, ZERO) for row in _WITH_CHANGE for change in _CHANGES]
@@ -42,6 +43,22 @@ OWN_TERMS = np.array(
     np.uint32,
 )
 FACTOR_TERMS = len(GRAM_TERMS) + len(OWN_TERMS)
+
+
+def _strips(terms: Array) -> Array:
+    """Join successive terms that share a row. The kernel keeps a change in the row of what it subtracts."""
+    strips: list[list[int]] = []
+    for p, q, r, s in terms.tolist():
+        one, other = (p if q == ZERO else q), (r if s == ZERO else s)
+        held, row = (one, other) if other > _ONE else (other, one)
+        if strips and strips[-1][0] == held and sum(strips[-1][1:]) == row:
+            strips[-1][2] += 1
+        else:
+            strips.append([held, row, 1])
+    return np.array(strips, np.int64)
+
+
+GRAM_STRIPS, OWN_STRIPS = _strips(GRAM_TERMS), _strips(OWN_TERMS)
 
 
 class Against(NamedTuple):
@@ -59,7 +76,7 @@ class Means(NamedTuple):
     p is a factor's basis, its step is f(AB) - f(A), and the gap is f(B) - f(A) less the steps of all factors.
     """
 
-    gram: Array  # of p(b) - p(a) with itself, as (..., 1, factors, columns, columns): the lower half
+    gram_sums: Array  # no means: of p(b) - p(a) with itself, as (..., factors, entries of the lower half)
     change: Against  # p(b) - p(a)
     step: Against
     middle: Array  # (p(a) + p(b)) * (f(A) + f(AB)) / 2
@@ -77,8 +94,6 @@ def read_means(sums: Array, n: Array, mean: Array, deviation: Array) -> Means:
     `mean` and `deviation` have the shape ``(..., outputs, 1)``, and `n` is the number of blocks.
     """
     means = np.moveaxis(sums, -1, -3)
-    gram = np.zeros((*sums.shape[:-3], 1, sums.shape[-3], COLUMNS, COLUMNS))
-    gram[..., _LOWER[0], _LOWER[1]] = means[..., :1, :, : len(GRAM_TERMS)] / n[..., None]
     own, mean = means[..., len(GRAM_TERMS) :] / (n * deviation)[..., None], mean / deviation
     step, a, b, gap, one, middle, at_b, basis, rest = np.split(own, COLUMNS * np.arange(1, 9), axis=-1)
     signed_b, signed, scalars = np.split(rest, [SIGNS, 2 * SIGNS], axis=-1)
@@ -89,7 +104,7 @@ def read_means(sums: Array, n: Array, mean: Array, deviation: Array) -> Means:
     # Where a float cannot hold fourth powers, those of independent values stand in. They only set weights.
     holds = (deviation > 1 / _FOURTH_POWERS) & (deviation < _FOURTH_POWERS)
     return Means(
-        gram,
+        sums[..., : len(GRAM_TERMS), 0],
         change,
         Against(dd, da - shift, db - shift, dg),
         2 * (middle - basis_shift) - (change.a + step / 2),
