@@ -166,6 +166,13 @@ def test_coordinates_that_depend_on_the_inputs_are_dropped_with_a_note():
     assert any("z differs between runs" in note for note in found.notes)
 
 
+@pytest.mark.parametrize("index", [lambda a: TIMES * (1 + a), lambda a: np.arange(3) + int(9 * a)])
+def test_a_rising_index_that_depends_on_the_inputs_is_dropped_likewise(index):
+    found = run(lambda a, b: pd.Series(a + TIMES * b, index(a)))
+    assert_array_equal(found.total_order, run(lambda a, b: a + TIMES * b).total_order)
+    assert any("differs between runs" in note for note in found.notes)
+
+
 def test_other_names_stop_the_study():
     with pytest.raises(ValueError, match=r"changed from mass, s\w+ to mass, s\w+"):
         run(lambda a, b: {"mass": a, "sag" if a < 0.5 else "stress": b})
@@ -191,8 +198,12 @@ def test_tell_matches_by_name(tmp_path):
     study.save(tmp_path / "s.gsa")
     study = gsa.load(tmp_path / "s.gsa")
     with pytest.raises(ValueError, match=r"mass, sag to mass, stress.*Nothing"):
-        study.tell(ids[100:], y[100:].rename(columns={"sag": "stress"}))
-    study.tell(ids[100:200], y[100:200][["sag", "mass"]])
+        study.tell(ids[100:], dict(y[100:].rename(columns={"sag": "stress"})))
+    with pytest.raises(ValueError, match=r"mass, sag to sag, stress.*Nothing"):
+        study.tell(ids[100:], y[100:].set_axis(["sag", "stress"], axis=1))
+    with pytest.warns(gsa.GsaWarning, match=r"mass, sag to mass, stress.*by position"):
+        study.tell(ids[100:150], y[100:150].rename(columns={"sag": "stress"}))
+    study.tell(ids[150:200], y[150:200][["sag", "mass"]])
     study.tell(ids[200:300], y[200:300][["sag", "mass"]].to_dict("records"))
     study.tell(ids[300], y.iloc[300][::-1])
     study.tell(ids[301:400], y[301:400].to_numpy())

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gsa_fast as gsa
 
 PAIR = gsa.Problem({"width": (2, 3), "load": (900, 1100)})
+XA = gsa.Problem({"x": (0, 1), "a": (0, 1)})
 TYPED = gsa.Problem(
     {
         "load": (1, 2),
@@ -203,11 +204,25 @@ def squares(x, a=7):
     return np.sum(x**2) * a
 
 
-def test_a_first_parameter_x_leaves_a_doubt():
-    with pytest.warns(gsa.GsaWarning, match="It gets the array"):
-        assert_allclose(totals(squares, gsa.Problem({"x": (0, 1), "a": (0, 1)})), 0.5, atol=0.02)
+@pytest.mark.parametrize(
+    "model",
+    [
+        squares,
+        lambda x, a=7: squares(x, a),
+        lambda x, a=7: (a * x).mean(),
+        lambda x, a=7: max(x),
+        eval("lambda x, a=7: a * (x[0] + x[1])"),  # it has no source
+    ],
+)
+def test_a_first_parameter_x_keeps_the_array_that_it_may_need(model):
+    with pytest.warns(gsa.GsaWarning, match="It gets the array|one array in its parameter"):
+        assert_allclose(totals(model, XA), totals(lambda x: model(x), XA), rtol=1e-10)
+
+
+@pytest.mark.parametrize("model", [lambda x, a=7: x + 2 * a, lambda x, a=7: abs(x) + 2 * np.sqrt(a**2)])
+def test_a_first_parameter_x_of_a_plain_formula_is_an_input(model):
     with pytest.warns(gsa.GsaWarning, match="It gets them by name"):
-        found = totals(lambda x, a=7: x + 2 * a, gsa.Problem({"x": (0, 1), "a": (0, 1)}))
+        found = totals(model, XA)
     assert_allclose(found, [0.2, 0.8], atol=0.01)
 
 
@@ -367,3 +382,11 @@ def test_every_method_takes_names_and_gives_them(method):
     pd.testing.assert_frame_equal(one.to_pandas(), plain.to_pandas().loc[1], atol=1e-9)
     assert one.variance == found.variance[1] and "output 1: sag" in str(one)
     assert one.to_dict()["variance"] == one.variance
+
+
+def test_a_parameter_that_resembles_an_input_does_not_stop_a_model_of_an_array():
+    problem = gsa.Problem({"x": (0, 1), "rate": (0, 1)})
+    with pytest.warns(gsa.GsaWarning, match="one array in its parameter"):
+        assert_array_equal(
+            totals(lambda x, rate0=7: squares(x, rate0), problem), totals(squares, gsa.Problem.unit(2))
+        )

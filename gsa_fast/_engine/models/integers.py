@@ -70,9 +70,8 @@ def check_integers(
         if differs:
             warn(
                 f"The model gives other outputs if {listing(names)} come as floats. In NumPy and Numba, "
-                "integers overflow without notice, 2**-1 is 0 or an "
-                "error, and True + True can be True. Unless "
-                "that is meant, the indices are wrong: write these inputs' values as floats, such as 4.0."
+                "integers overflow without notice, 2**-1 is 0 or an error, and True + True can be True. "
+                "Unless that is meant, the indices are wrong: write their values as floats, such as 4.0."
             )
             return False
     return True

@@ -28,6 +28,7 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 _Types = tuple[tuple[str, type, tuple[str, ...]], ...]  # each input's name, type and labels
 _QUICK_CALL, _QUICK_COMPILED = 0.05, 1e-3  # seconds; such a model is worth a second opinion
+_MOST_TRIAL_SECONDS = 1.0  # the interpreter can take a thousand times as long as compiled code
 
 
 class _Stated(Wrapper):
@@ -163,11 +164,12 @@ def _slot(function: Any, inputs: _Types, vectorized: bool) -> list[Any]:
 
 def _check_compiled(spread: Any, interpreted: NamedCall, problem: Problem, vectorized: bool) -> None:
     own, points = structure(problem), problem.sample(16, method="random", rng=0)
+    end = time.perf_counter() + _MOST_TRIAL_SECONDS
     for x in [np.asfortranarray(points)] if vectorized else points:
         began, value = time.perf_counter(), None
         with suppress(Exception):  # the study's own runs report that
             value = spread(x.copy("K"))
-        if value is None or time.perf_counter() - began > _QUICK_COMPILED:
+        if value is None or time.perf_counter() - began > _QUICK_COMPILED or began > end:
             return
         if not check_integers(own, x, value, spread, interpreted.apply, suspects(own, x, compiled=True)):
             return

@@ -43,12 +43,15 @@ def _axis(labels: Any, name: Any = None, loose: bool = False) -> Axis | None:
     return Axis(tuple(texts), name=name)
 
 
-def _axes(value: Any, first: int) -> list[Axis | None]:
+def _axes(value: Any, first: int, is_part: bool) -> list[Axis | None]:
     """Return the axes of a pandas or xarray object, from the `first` on."""
-    if hasattr(value, "iloc"):
-        return [_axis(labels, labels.name) for labels in value.axes[first:]]
+    # Coordinates may depend on the inputs, as the positions along a beam of uncertain length do.
+    if hasattr(value, "iloc"):  # an index that is out of order shows that the values were shuffled
+        return [
+            _axis(labels, labels.name, loose=labels.is_monotonic_increasing and not is_part)
+            for labels in value.axes[first:]
+        ]
     if hasattr(value, "dims") and hasattr(value, "indexes"):
-        # Its coordinates may depend on the inputs, as the positions along a beam of uncertain length do.
         indexes = value.indexes
         return [
             _axis(indexes[dim], dim, loose=True) if dim in indexes else None for dim in value.dims[first:]
@@ -109,7 +112,7 @@ def _joined(fields: Mapping[Any, Any], rows: bool, what: str, is_tuple: bool) ->
     """Stack named parts of one shape. Parts of several shapes are laid end to end."""
     if not rows and all(type(value) is float for value in fields.values()):
         return np.array(list(fields.values())), labelled((len(fields),), [_axis(list(fields))])
-    parts = [read_output(value, rows, f"{what} {key!r}") for key, value in fields.items()]
+    parts = [read_output(value, rows, f"{what} {key!r}", is_part=True) for key, value in fields.items()]
     arrays, shapes = zip(*parts, strict=True)
     for key, array in zip(fields, arrays, strict=True) if rows else ():
         if not array.ndim or len(array) != len(arrays[0]):
@@ -124,7 +127,9 @@ def _joined(fields: Mapping[Any, Any], rows: bool, what: str, is_tuple: bool) ->
     return flat, labelled((len(names),), [Axis(tuple(names))])
 
 
-def read_output(value: Any, rows: bool = False, what: str = _WHAT) -> tuple[Array, Shape]:
+def read_output(
+    value: Any, rows: bool = False, what: str = _WHAT, is_part: bool = False
+) -> tuple[Array, Shape]:
     """Return a run's output as an array, and its shape. With `rows`, the first axis is that of the runs."""
     if rows and (found := read_rows(value, what)):
         value, shape = found
@@ -138,7 +143,7 @@ def read_output(value: Any, rows: bool = False, what: str = _WHAT) -> tuple[Arra
     if 0 in array.shape[int(rows) :]:
         raise ValueError(f"{what} is empty: it has shape {array.shape}.")
     shape = array.shape[int(rows) :]
-    return array, shape if plain else labelled(shape, _axes(value, int(rows)))
+    return array, shape if plain else labelled(shape, _axes(value, int(rows), is_part))
 
 
 def read_rows(value: Any, what: str) -> tuple[Sequence[Array], Shape] | None:

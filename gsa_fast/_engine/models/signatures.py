@@ -1,6 +1,7 @@
 """Whether a function takes its inputs by name, or one array of them."""
 
 import ast
+import dis
 import inspect
 import numbers
 import re
@@ -10,13 +11,14 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import partial
 from inspect import Parameter
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
 
 from gsa_fast._base.errors import listing, warn
+from gsa_fast._engine.models.inspection import reachable
 from gsa_fast._problem.structure import Structure
 
 _GATHERING = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
@@ -24,8 +26,8 @@ _GATHERING = Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD
 _OF_POINT = re.compile(
     r"X\[.*|X @ .*|.* @ X|X\.(sum|prod|dot|shape)|(len|(\w+\.)*(sum|prod|dot|norm))\(X[,)].*|\*X|.*[)\]] = X"
 )
-_OF_X = re.compile(r"(\w+\.)*(sum|prod|dot|norm)\((.*\W)?X\b.*")  # a weaker sign, for the name x alone
 _OF_ROWS = re.compile(r"X\[.*, \d+\]|X @ .*|\*X\.T|.*[)\]] = X\.T|.*\(X, axis=-?1\)|X\.\w+\(axis=-?1\)")
+_TAKES_APART = re.compile(r"^(GET_ITER|UNPACK_|BINARY_(SUBSCR|SLICE|OP (\[\]|@)))")  # in bytecode
 _USUAL_NAMES = ("x", "X")  # of an array
 _FORCE_ARRAY = "If it takes one array of all inputs, pass lambda x: model(x)."
 
@@ -95,8 +97,20 @@ def _treats_as_array(function: Any, name: str, vectorized: bool) -> bool:
         if isinstance(node, ast.Subscript | ast.BinOp | ast.Attribute | ast.Call | ast.Starred)
         or (isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple | ast.List))
     )
-    signs = [_OF_ROWS] if vectorized else [_OF_POINT, *[_OF_X] * (name in _USUAL_NAMES)]
-    return any(sign.fullmatch(text) for text in code for sign in signs)
+    return any(map((_OF_ROWS if vectorized else _OF_POINT).fullmatch, code))
+
+
+def _is_formula(function: Any) -> bool:
+    """Tell whether a function has nothing but arithmetic and ufuncs, and so cannot take an array apart."""
+    found = next(reachable(_core(function), lambda _: True), None)
+    if found is None or not found.names <= {"abs", *(name for _, name, _ in found.variables)}:
+        return False
+    steps = (step for code in found.codes for step in dis.get_instructions(code))
+    return not any(_TAKES_APART.search(f"{step.opname} {step.argrepr}") for step in steps) and all(
+        isinstance(value, numbers.Number | ModuleType)
+        or isinstance(getattr(np, getattr(value, "__name__", ""), None), np.ufunc)
+        for value in found.values
+    )
 
 
 class _Match:
@@ -131,18 +145,18 @@ def _is_for_number(parameter: Parameter) -> bool:
     return isinstance(parameter.default, numbers.Number | str)
 
 
-def _doubt_array(first: Parameter, match: _Match, names: Sequence[str]) -> None:
+def _doubt_array(first: Parameter, match: _Match, names: Sequence[str], is_usual: bool) -> None:
     """Refuse or warn where an array would go to a function that looks as if it wanted names."""
     for_number = _is_for_number(first)
     is_input = first.name in match.exact or (first.name in match.alike.values() and len(first.name) > 1)
     only_misspelt = len(match.alike) == len(match.absent)
-    if is_input and (for_number or only_misspelt):
+    if is_input and (for_number or only_misspelt) and not is_usual:
         raise match.error(_FORCE_ARRAY)
     if for_number or match.exact:
         warn(
-            "The model gets all inputs as one array in its parameter "
-            f"{first.name!r}, and its others keep their "
-            f"defaults. To get each input by itself, name its parameters {listing(names)}. {_FORCE_ARRAY}"
+            f"The model gets all inputs as one array in its parameter {first.name!r}, and its others keep "
+            f"their defaults. To get each input by itself, name its parameters {listing(names)}. "
+            f"{_FORCE_ARRAY}"
         )
 
 
@@ -162,11 +176,16 @@ def takes_names(function: Any, own: Structure, vectorized: bool, stated: bool) -
             raise match.error()
         return match.is_whole
     # It could take an array too, as f(x, a=7) does even if there are inputs named x and a.
-    is_label = first.name in own.column_of and own.marginals[own.column_of[first.name]].labels
     if first.kind in _GATHERING:
         return False
-    as_array = not (is_label or _is_for_number(first)) and _treats_as_array(function, first.name, vectorized)
-    if match.is_whole and (as_array or (first.name in _USUAL_NAMES and first.default is first.empty)):
+    is_label = first.name in own.column_of and own.marginals[own.column_of[first.name]].labels
+    may_be_array = not (is_label or _is_for_number(first))
+    is_x = may_be_array and first.name in _USUAL_NAMES
+    is_usual = is_x and not _is_formula(function)
+    as_array = (is_usual and match.is_whole) or (
+        may_be_array and _treats_as_array(function, first.name, vectorized)
+    )
+    if match.is_whole and (as_array or is_x):
         warn(
             f"The model could take its inputs by name, or as one array in {first.name!r}. It gets "
             f"{'the array' if as_array else 'them by name'}. To say which, pass "
@@ -176,5 +195,5 @@ def takes_names(function: Any, own: Structure, vectorized: bool, stated: bool) -
         return False
     is_librarys = str(getattr(function, "__module__", "")).partition(".")[0] in ("numpy", "scipy")
     if not (match.is_whole or is_librarys):
-        _doubt_array(first, match, own.names)
+        _doubt_array(first, match, own.names, is_usual)
     return match.is_whole

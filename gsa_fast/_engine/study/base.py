@@ -169,7 +169,8 @@ class Study(Generic[ResultT]):
         ids : int or array of int, shape (m,)
         y : array of shape (m,) or (m, ...)
             NaN marks a failed run, and so does a row that is shorter than the others. Named outputs come as a
-            DataFrame, a dict of columns, or a list with a dict for each run; they are matched by name.
+            DataFrame, a dict of columns, or a list with a dict for each run; they are matched by name. A
+            DataFrame whose columns were renamed is taken by position, with a warning.
 
         Notes
         -----

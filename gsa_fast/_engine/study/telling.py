@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gsa_fast._base.checks import Array, real_array
-from gsa_fast._base.errors import FailedRunError, listing
-from gsa_fast._base.shapes import in_order
+from gsa_fast._base.errors import FailedRunError, listing, warn
+from gsa_fast._base.shapes import in_order, stated_axes
 from gsa_fast._engine.models.base import Shape, changed_shape, is_shorter
 from gsa_fast._engine.models.outputs import read_output, read_rows
 from gsa_fast._engine.running.failure import Failure
@@ -58,10 +58,8 @@ def _new_runs(ledger: Ledger, ids: Array, marks: Array) -> Array:
     _refuse_changed(ids[summed][known][differ(before, marks[summed][known], ledger.void)])
     if len(forgotten := ids[summed][~known & ~spared[summed]]):
         raise ValueError(
-            f"Run id {listing(forgotten)} is already part of the sums. "
-            "A repeat can be compared only "
-            f"with about the last {RECENT_RUNS:,} runs that were told; pending() "
-            f"has what is missing. {_UNCHANGED}"
+            f"Run id {listing(forgotten)} is already part of the sums. A repeat can be compared only with "
+            f"about the last {RECENT_RUNS:,} runs that were told; pending() has what is missing. {_UNCHANGED}"
         )
     return np.flatnonzero(~(again | held | summed))
 
@@ -95,12 +93,24 @@ def _advice(ledger: Ledger, y: Array, n_failed: int) -> str:
     return "No run has succeeded yet."
 
 
+def _is_renamed(shape: Shape, before: Shape | None) -> bool:
+    """Tell whether some labels are new, while those that were there before have kept their places."""
+    pairs = zip(stated_axes(shape), stated_axes(before), strict=True)
+    return all(
+        one == other or one not in old.values
+        for new, old in pairs
+        if new and old and old.values
+        for one, other in zip(new.values, old.values, strict=True)
+    )
+
+
 def checked_runs(
     ledger: Ledger, ids: Any, y: Any
 ) -> tuple[Array, Array, Array, Shape | None, Failure | None]:
     """Return the new runs' ids, outputs and digests, the shape of one output, and the first failed run."""
     if (given := np.asarray(ids)).ndim == 0:
         given, y = given[None], [y]
+    has_keys = isinstance(y[0] if type(y) in (list, tuple) and y else y, Mapping)
     y, stated = read_rows(y, "y") or (y, None)
     y, errors = _without_short_rows(ledger, y)
     y, shape = (real_array("y", y), stated) if isinstance(y, list) else read_output(y, rows=True, what="y")
@@ -120,7 +130,10 @@ def checked_runs(
         try:
             y, shape = in_order(y, shape, ledger.shape)
         except ValueError as clash:
-            raise ValueError(f"{clash} {_UNCHANGED}") from None
+            if has_keys or not _is_renamed(shape, ledger.shape):
+                raise ValueError(f"{clash} {_UNCHANGED}") from None
+            warn(f"{clash} These outputs are taken by position, under the earlier labels.")
+            shape = ledger.shape
     order = np.argsort(ids, kind="stable")
     ids, y = ids[order], y.reshape(len(ids), -1)[order]
     marks = digests(y)
