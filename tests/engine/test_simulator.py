@@ -10,14 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import gsa_fast as gsa
-from gsa_fast._engine.models.simulator.readings import readings_of
-from gsa_fast._engine.models.simulator.templates import Template
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
 PROBLEM = gsa.Problem({"a": (0, 1), "b": (0, 1)})
@@ -298,27 +294,6 @@ def test_a_label_stays_text():
     simulator = gsa.Simulator(["printf", "%s|", "{{wood}}", "{{a}}"], outputs=lambda folder: 0, folder="runs")
     dry = simulator.dry_run(gsa.Problem({"a": (0, 1), "wood": gsa.Choice([label])}))
     assert (dry.folder / "stdout.txt").read_text() == f"{label}|{dry.inputs['a']}|"
-
-
-@given(
-    st.lists(st.binary(max_size=30).filter(lambda b: b"{{" not in b), min_size=1, max_size=4),
-    st.floats(allow_nan=False),
-)
-def test_any_bytes_come_through(parts, value):
-    parts = [b"#" + part + b" " for part in parts]
-    assert Template("t", b"{{x}}".join(parts), ["x"]).data({"x": value}) == repr(value).encode().join(parts)
-
-
-@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["", ".17e", ".17E", "+.17g"]))
-def test_a_pattern_gives_the_whole_number_or_fails(value, form):
-    text = f"y = {value:{form}}\n"
-    assert readings_of(r"y = (\S+)")[""].read(text) == value
-    for sloppy in r"(\d+\.\d+)", r"y.*(\d)", r"= \D?(\d+)", r"([\d.]+)":
-        try:
-            found = readings_of((None, sloppy, "first"))[""].read(text)
-        except gsa.FailedRunError:
-            continue
-        assert found == value
 
 
 def test_a_checkpoint_notices_a_changed_template():

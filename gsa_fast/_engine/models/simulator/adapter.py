@@ -56,9 +56,8 @@ class SimulatorModel(PointModel):
             name: _digest([one.stat().st_size for one in _files(Path(to))])
             for name, to in setup.links.items()
         }
-        if os.path.dirname(program := setup.args[0]) and not os.path.isabs(
-            program
-        ):  # so it is the user's own
+        program = setup.args[0]
+        if os.path.dirname(program) and not os.path.isabs(program):  # so it is the user's own
             marks[program] = _digest(list(_contents(Path(setup.home, program))))
         marks |= {name: _digest(data) for name, (data, _) in setup.templates.items()}
         patterns = ((name, own) for name, own in setup.outputs.items() if isinstance(own, Pattern))

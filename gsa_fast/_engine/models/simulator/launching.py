@@ -81,10 +81,8 @@ class Launcher:
 
     def check(self) -> None:
         """Refuse an input that would not reach the program, and warn of one that would reach it changed."""
-        own, pairs = (
-            structure(self._problem),
-            [(t, s) for t in (*self._args, *self._templates.values()) for s in t.slots],
-        )
+        own = structure(self._problem)
+        pairs = [(one, slot) for one in (*self._args, *self._templates.values()) for slot in one.slots]
         used = {slot.name for _, slot in pairs}
         # The last of some shares, for one, cannot be taken out of its block.
         partners = {name for names in own.dependence if used.intersection(names) for name in names}

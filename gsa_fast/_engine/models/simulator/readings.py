@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections import deque
 from collections.abc import Callable, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,6 +19,7 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 MOST_BYTES = 2**28
 _MATCHES = ("only", "first", "last", "all")
 _GOES_ON = re.compile(r"\d|\.\d|[eEdD][-+]?\d|(?<=\d)[-+]\d{3}(?![\d.])")
+_EXPONENT_BEFORE = re.compile(r"[\d.][eEdD][-+]?\Z")
 _PREFIX, _DECIMAL_COMMA = re.compile(r"#|[^\W\d]"), re.compile(r",\d")  # as in 4.7k or 1.#INF, and 3,75
 _EXPECTS_COMMA = re.compile(r"\(\[\^[^\]]*,|\)(\\s[*?]| [*?])?(\[[^\]]*)?,")  # in or right after the group
 _FORMS = "a pattern, (file, pattern), (file, pattern, match) or a function of the run's folder"
@@ -50,23 +53,39 @@ class Pattern(NamedTuple):
     match: str
 
     def read(self, text: str) -> Any:
-        found = list(self.regex.finditer(text))
-        if not found:
+        matches = self.regex.finditer(text)  # one at a time, as a log may have millions
+        if (first := next(matches, None)) is None:
             raise FailedRunError(f"nothing in {self.file} matches {self.regex.pattern}")
-        chosen = {"first": found[:1], "last": found[-1:]}.get(self.match, found)
-        values = [self._numbers(one) for one in chosen]
+        if self.match == "last":
+            return self._numbers(deque(chain([first], matches), maxlen=1)[0])
+        value = self._numbers(first)
         if self.match == "all":
-            if len(set(map(np.size, values))) > 1:
+            values = [value, *map(self._numbers, matches)]
+            if len({len(own) if isinstance(own, list) else 1 for own in values}) > 1:
                 raise FailedRunError(f"the matches in {self.file} do not all have as many numbers")
             return np.array(values)
-        for other in (
-            one for one, value in zip(chosen, values, strict=True) if repr(value) != repr(values[0])
-        ):
-            raise FailedRunError(
-                f"{self.file} has {len(found):,} matches that differ, such as {found[0][0]!r:.60} and "
-                f"{other[0]!r:.60}. Narrow the pattern, or set its match to 'first', 'last' or 'all'"
-            )
-        return values[0]
+        for count, other in enumerate(matches if self.match == "only" else (), 2):
+            if repr(self._numbers(other)) != repr(value):
+                raise FailedRunError(
+                    f"{self.file} has {count + sum(1 for _ in matches):,} matches that differ, such as "
+                    f"{first[0]!r:.60} and {other[0]!r:.60}. Narrow the pattern, or set its match to "
+                    "'first', 'last' or 'all'"
+                )
+        return value
+
+    def _begins_earlier(self, text: str, start: int) -> bool:
+        """Tell whether the group is only the end of a number, such as its exponent."""
+        before, own = text[max(0, start - 3) : start], text[start]
+        if own in "+-":
+            return bool(_EXPONENT_BEFORE.search(before + own))
+        if own not in "0123456789.":
+            return False
+        signs = "" if "-(" in self.regex.pattern.replace("\\", "") else "-\N{MINUS SIGN}"
+        return bool(
+            before.endswith(tuple(f"0123456789.{signs}"))
+            or _EXPONENT_BEFORE.search(before)
+            or ("," not in self.regex.pattern and re.search(r"\d,\Z", before))
+        )
 
     def _numbers(self, found: re.Match[str]) -> Any:
         group, text = self.regex.groups, found.string
@@ -74,12 +93,11 @@ class Pattern(NamedTuple):
         if (values := parse_reply(word.encode(errors="replace"))) is None:
             raise FailedRunError(f"{self.file} has {word!r:.60} where a number should be")
         start, stop = found.span(group)
-        signs = "" if "-(" in self.regex.pattern.replace("\\", "") else "-"
-        cut_before = word[0] in "0123456789." and start and text[start - 1] in f"0123456789.{signs}"
-        if cut_before or (not word[-1].isspace() and _GOES_ON.match(text, stop)):
+        if self._begins_earlier(text, start) or (not word[-1].isspace() and _GOES_ON.match(text, stop)):
             around = text[max(0, start - 8) : stop + 8].strip()
             raise FailedRunError(
                 f"the pattern takes {word!r:.60} out of the longer number in {around!r:.80}. Use (\\S+)"
+                + ", or if a comma separates numbers, put it in the pattern" * ("," in around)
             )
         if not word[-1].isspace() and (
             (stop == found.end() and _PREFIX.match(text, stop))

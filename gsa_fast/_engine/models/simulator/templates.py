@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from gsa_fast._tables.cells import composed
 
 _SLOT = re.compile(r"""\{\{ *(['"])\{\{\1 *\}\}|\{\{([^{}\r\n]*)\}\}""")
 _SWITCH = re.compile(r"([^/]*)/([^/]*)")
-_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d+)")
+_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0*([1-9]\d+|[2-9])")  # 0.4f and 1.3e state no field
 _BOMS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # the first begins as the third does
 _CARRIER = "latin-1"  # it gives every byte back
 _OF_SPREAD, _OF_VALUE, _OF_FIXED = 0.02, 0.05, 1e-3  # the rounding that is too much
@@ -57,9 +57,8 @@ class Slot(NamedTuple):
             return ""
         at = int(np.argmax(errors - allowed))
         return (
-            f"{self} writes {values[at]:.10g} as {texts[at].strip()}, which "
-            "is coarse for this input and can change "
-            "the indices. Give it more digits, or leave the format out."
+            f"{self} writes {values[at]:.10g} as {texts[at].strip()}, which is coarse for this input "
+            "and can change the indices. Give it more digits, or leave the format out."
         )
 
 
@@ -73,11 +72,15 @@ class Template:
         self._codec = self._page = "utf-8"
         text = self._decoded(content, encoding) if isinstance(content, bytes) else content
         self._pieces: list[str | Slot] = []
-        done, line = 0, 1
+        self._slots: dict[str, Slot] = {}  # by what stands in the braces, which a large file repeats
+        done, counted, line = 0, 0, 1
         for found in _SLOT.finditer(text):
-            line += text.count("\n", done, found.start())
-            where = f"{place}, line {line}" if self._is_file else place
-            piece = "{{" if found[1] else self._slot(found[2], names, where) or found[0]
+            if (piece := "{{" if found[1] else self._slots.get(found[2])) is None:
+                line, counted = line + text.count("\n", counted, found.start()), found.start()
+                where = f"{place}, line {line}" if self._is_file else place
+                if (piece := self._slot(found[2], names, where)) is None:
+                    continue
+                self._slots[found[2]] = piece
             self._pieces += [text[done : found.start()], piece]
             done = found.end()
         self._pieces.append(text[done:])
@@ -114,8 +117,9 @@ class Template:
         raise ValueError(f"{where}: the slot {{{{{content:.60}}}}} names no input.{hint}{page}")
 
     @property
-    def slots(self) -> Iterator[Slot]:
-        return (piece for piece in self._pieces if isinstance(piece, Slot))
+    def slots(self) -> Collection[Slot]:
+        """The slots, without repeats."""
+        return self._slots.values()
 
     def check(self, slot: Slot, value: Any) -> None:
         """Refuse a value that could not be written in a slot."""
@@ -139,7 +143,8 @@ class Template:
 
     def text(self, values: Mapping[str, Any]) -> str:
         """Fill the slots. What is written there is never read again, so a label is only ever text."""
-        return "".join([p if isinstance(p, str) else self._written(p, values[p.name]) for p in self._pieces])
+        written = {slot: self._written(slot, values[slot.name]) for slot in self.slots}
+        return "".join([piece if isinstance(piece, str) else written[piece] for piece in self._pieces])
 
     def data(self, values: Mapping[str, Any]) -> bytes:
         return self.text(values).encode(self._codec)
