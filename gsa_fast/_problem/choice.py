@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,7 +31,7 @@ def _labels(values: Sequence[Any]) -> tuple[str, ...]:
             )
     labels = tuple(map(str.__str__, values))  # an enum's own str() would be its name
     if len(set(labels)) < len(labels):
-        twice = next(label for label in labels if labels.count(label) > 1)
+        twice = Counter(labels).most_common(1)[0][0]
         raise ValueError(f"Choice has the label {twice!r} twice. To make it likelier, give weights.")
     return labels
 

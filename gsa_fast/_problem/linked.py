@@ -87,7 +87,9 @@ def _columns(names: tuple[str, ...], path: str, options: TableOptions) -> dict[s
     for name, at in zip(names, places, strict=True):
         if table.is_text(at):
             codes, labels = table.categories(at)
-            columns[name] = [None if np.isnan(code) else labels[int(code)] for code in codes]
+            words = list(map(str.lower, labels))
+            values = [word == "true" for word in words] if set(words) <= {"false", "true"} else labels
+            columns[name] = [None if np.isnan(code) else values[int(code)] for code in codes]
         else:
             columns[name] = table.numbers(at)
     return {name: np.array(column, object) for name, column in columns.items()}

@@ -65,6 +65,8 @@ def _matrix(name: str, records: Iterable[Record], decimal_commas: bool) -> tuple
         found = f"The columns are {listing(map(repr, on_top)) or 'unnamed'}"
         rest = f"the rows {listing(map(repr, left))}" if labelled else f"there are {size} rows"
         raise ValueError(f"{name}: {found}, and {rest}. {_FORM}")
+    if max(len(row.cells) for row in rows) < size:
+        raise ValueError(f"{name} has {size:,} rows, but none has a number for each of the others. {_FORM}")
     decimal = decimal_sign(cell for row in rows for cell in row.cells) if decimal_commas else None
     matrix, places = np.full((size, size), np.nan), {label: at for at, label in enumerate(on_top)}
     for label, (line, cells) in zip(left, rows, strict=True):

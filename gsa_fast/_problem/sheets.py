@@ -39,6 +39,8 @@ _OTHER_SPELLINGS = {
 }
 _KEY_OF = {spelling: key for key, spellings in _OTHER_SPELLINGS.items() for spelling in spellings}
 _EVERYDAY_WORDS = ("location", "mode", "shape", "scale")  # parameters, or else columns of remarks
+# Beta, gamma and seed may be symbols, and as distributions they need more than bounds.
+_HARMLESS = (None, "uniform", "beta", "gamma", "random_seed")
 _NO_GROUP = ("", "NA", "-")
 _QUOTED = r"""(?:"[^"]+"|'[^']+')"""
 _FORMS = (
@@ -111,14 +113,7 @@ def _options(what: str, cell: str, decimal: str | None) -> list[Any]:
 def _check_uniform(keys: list[str], cells: list[str]) -> None:
     """Refuse to take bounds as uniform where a column that we pass over names another distribution."""
     for key, cell in zip(keys, cells, strict=False):
-        # Beta, gamma and seed may be symbols, and as distributions they need more than bounds.
-        if key not in _COLUMNS and family_named(cell) not in (
-            None,
-            "uniform",
-            "beta",
-            "gamma",
-            "random_seed",
-        ):
+        if key not in _COLUMNS and family_named(cell) not in _HARMLESS:
             raise ValueError(
                 f"column {key.removeprefix('own ')!r} holds {cell!r}. If it states distributions, name it "
                 "'distribution'. If not, add a column of that name, which may be empty."
@@ -207,12 +202,9 @@ def _check_columns(name: str, header: Record, rows: list[Record], decimal: str |
     for row in rows if near else ():
         as_written, cells = read(row, {}), dict(zip(keys, row.cells, strict=False))
         for key, meant in near.items():
-            states_family = meant == "distribution" and family_named(cells.get(key, "")) not in (
-                None,
-                "uniform",
-            )
+            family = family_named(cells.get(key, "")) if meant == "distribution" else None
             mended = read(row, {key: meant}) or (None if as_written else read(row, near))
-            if states_family or (cells.get(key) and mended not in (None, as_written)):
+            if family not in (None, "uniform") or (cells.get(key) and mended not in (None, as_written)):
                 raise fault(name, header.line, f"unknown column {key!r}. Did you mean {meant!r}?")
 
 

@@ -217,3 +217,17 @@ def test_the_weights_of_a_posterior_are_not_passed_over_in_silence(tmp_path):
     with pytest.warns(gsa.GsaWarning, match="'log_weights' has no effect"):
         gsa.Problem({("a", "b"): {"a": [1, 3], "b": [2, 4], "log_weights": [0, -2]}})
     gsa.Problem({("a", "weight"): {"a": [1, 3], "weight": [2, 4]}})
+
+
+def test_a_column_of_truth_values_in_a_file_is_a_switch(tmp_path):
+    (tmp_path / "rows.csv").write_text("at,on\n0,False\n1,True\n2,TRUE\n")
+    block = {"distribution": "rows", "names": ["at", "on"], "file": "rows.csv"}
+    problem = read(tmp_path, json.dumps({"inputs": {"block": block}}), "p.json")
+    columns = problem.decode(problem.sample(16, rng=0))
+    assert columns["on"].dtype == bool and (columns["on"] == (columns["at"] > 0)).all()
+
+
+def test_a_long_list_is_no_matrix(tmp_path):
+    (tmp_path / "list.csv").write_text("".join(f"x{i},1\n" for i in range(50)))
+    with pytest.raises(ValueError, match="50 rows, but none has a number for each"):
+        gsa.Correlation.read(tmp_path / "list.csv", kind="normal")
