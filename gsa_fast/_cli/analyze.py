@@ -99,8 +99,8 @@ def _from_study(args: argparse.Namespace, problem: Any, console: Console) -> tup
             return None, None
     elif not told and not study.n:
         raise UsageError(
-            f"{args.study} holds no finished block. Give the outputs, as in -Y "
-            "outputs.csv, or make them with gsa-fast run --part."
+            f"{args.study} holds no finished block. Give the outputs, as in -Y outputs.csv, "
+            "or make them with gsa-fast run --part."
         )
     if study.n_pending:
         pending = missing or (

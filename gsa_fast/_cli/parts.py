@@ -53,18 +53,17 @@ def tell_parts(study: Study, path: str, on_failure: str) -> str | None:
         return None
     pending, (ids, y) = parts.pending(), found.arrays()
     ids, y = ids[new := np.isin(ids, pending)], y[new]
-    failed = failed_among(y)
+    failed = failed_among(y, study._ledger.void)
     if on_failure == "raise" and failed.any():
         first = int(ids[failed][0])
         failure = Failure(
             first, study._ledger.points(ids[failed][:1])[0], y[failed][0], 0, 0, None, found.shape
         )
         advice = study._ledger.plan.needs_all or "To leave them out, give --on-failure drop."
+        where = _listed(parts.owners(ids[failed], found.count))
         raise gsa.FailedRunError(
-            f"{failed.sum():,} of {len(ids):,} runs failed, in part "
-            f"{_listed(parts.owners(ids[failed], found.count))} "
-            f"of {found.count}. Running a part without --on-failure drop "
-            f"tries them again. {advice} The first is "
+            f"{failed.sum():,} of {len(ids):,} runs failed, in part {where} of {found.count}. Running a part "
+            f"without --on-failure drop tries them again. {advice} The first is "
             f"{failure.place(study.problem)}, which {found.errors[first] or failure.cause()}"
         )
     if on_failure == "pending":

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,6 +53,22 @@ def show_facts(facts: dict[str, Any], line: str, form: str | None, console: Cons
         print(line, file=console.stream(exact=False))
 
 
+def _name_outputs(result: Any, columns: Sequence[str]) -> Sequence[str] | None:
+    """Give a fresh result the names of the columns that its outputs came from, and return those that hold."""
+    from gsa_fast._base.shapes import names_of, with_names
+
+    if len(result._output_shape) != 1:
+        return None
+    if result.output_names and all(re.fullmatch(r"column \d+", name) for name in columns):
+        # A table without a header leaves the names to the problem, unless -c has reordered its columns.
+        numbers = [int(name.split()[1]) for name in columns]
+        columns = result.output_names if numbers == sorted(numbers) else columns
+    if "_shape" in vars(result):
+        shape = with_names(tuple(result._shape), columns)
+        vars(result).update(_shape=shape, output_names=names_of(shape))
+    return columns
+
+
 class Report:
     """Make one before the work starts, so that a plot that cannot be saved is refused at once."""
 
@@ -64,21 +81,12 @@ class Report:
 
     def show(self, result: Any, output_names: Sequence[str] | None = None) -> None:
         """Print a result and its notes, and then draw it."""
-        from gsa_fast._base.shapes import names_of, with_names
         from gsa_fast._cli import formats
 
         args, console, notes = self._args, self._console, result.notes
         if getattr(args, "aggregate", None):
             result, output_names = result.aggregate(), None
-        elif (
-            output_names and result.output_names and all(name.startswith("column ") for name in output_names)
-        ):
-            # A table without a header leaves the names to the problem, unless -c has reordered its columns.
-            numbers = [int(name[7:]) for name in output_names if name[7:].isdecimal()]
-            output_names = result.output_names if numbers == sorted(numbers) else output_names
-        if output_names and "_shape" in vars(result) and len(result._shape) == 1:
-            shape = with_names(tuple(result._shape), output_names)
-            vars(result).update(_shape=shape, output_names=names_of(shape))
+        output_names = _name_outputs(result, output_names) if output_names else None
         view = formats.View(result, output_names, bool(getattr(args, "history", None)))
         write = {"csv": formats.write_csv, "json": formats.write_json}.get(args.format, formats.write_table)
         try:

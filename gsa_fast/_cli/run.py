@@ -53,8 +53,8 @@ def add_arguments(parser: Parser) -> None:
     arguments.add_problem(parser, " (default: the one in the model's own file)")
     help = (
         "sobol: blocks of factors + 2 runs, best a power of two; morris: blocks of factors + 1 runs; "
-        "rbd-fast: points; surrogate, adaptive: the same as "
-        "--budget; screen: rows for each test (default: 64)"
+        "rbd-fast: points; surrogate, adaptive: the same as --budget; "
+        "screen: rows for each test (default: 64)"
     )
     parser.add_argument("-n", "--samples", dest="n", type=whole(1), metavar="N", help=help)
     parser.add_argument("--method", choices=methods.OPTIONS, help="default: sobol")

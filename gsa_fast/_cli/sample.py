@@ -15,7 +15,7 @@ from typing import Any, TextIO
 
 import gsa_fast as gsa
 from gsa_fast._base import files
-from gsa_fast._cli import arguments, methods
+from gsa_fast._cli import arguments, methods, models
 from gsa_fast._cli.analyze import READING, problem_beside_tables
 from gsa_fast._cli.arguments import Parser, UsageError, flag_of, refuse, whole
 from gsa_fast._cli.console import Console
@@ -110,7 +110,10 @@ def _new_study(args: argparse.Namespace, problem: Any) -> Any:
         refuse(args, ["tol"], f"to points for --method {method}")
     else:
         options |= methods.size_of(method, args)
-    return getattr(gsa, _CLASSES[method])(problem, rng=args.seed, **options)
+    study = getattr(gsa, _CLASSES[method])(problem, rng=args.seed, **options)
+    if not models.is_python(models.split_name(args.problem)[0]):
+        study._ledger.remarks["switches"] = "words"
+    return study
 
 
 def _stored_study(args: argparse.Namespace, problem: Any) -> Any:
@@ -192,13 +195,17 @@ def _next_ids(study: Any, n: int | None, console: Console) -> Iterator[Any]:
 
 
 def _typed(study: Any, x: Any) -> Iterator[Any]:
-    """Yield the columns with their own types. Neighbouring floats stay together, for speed."""
+    """Yield the columns with their own types. Neighbouring floats stay together, for speed.
+
+    A switch from Python is written as 1 or 0, which is what existing readers of such points expect.
+    """
     from gsa_fast._problem.problem import structure
 
-    start = 0
+    start, in_words = 0, "switches" in study._ledger.remarks
     for column, item in enumerate(structure(study.problem).marginals):
         if item.kind is not float:
-            yield from (x[:, start:column], item.typed_column(x[:, column]))
+            values = item.typed_column(x[:, column])
+            yield from (x[:, start:column], values + 0 if item.kind is bool and not in_words else values)
             start = column + 1
     yield x[:, start:]
 

@@ -153,8 +153,8 @@ def _check_echoes(study: Study, found: Outputs, ids: Array) -> None:
                     )
                     raise ValueError(
                         f"{table.source}, line {table.lines[rows][row]}: {study.problem.names[j]!r} is "
-                        f"{mine}, but in run {own[rows][row]} it is {theirs}. Either "
-                        f"{cause}, or these outputs belong to another study."
+                        f"{mine}, but in run {own[rows][row]} it is {theirs}. Either {cause}, "
+                        "or these outputs belong to another study."
                     )
 
 
@@ -267,9 +267,8 @@ def tell_files(study: Study, args: argparse.Namespace, console: Console, on_fail
             advice = "No run has succeeded yet."
         raise gsa.FailedRunError(
             f"{found.place(row)}: {np.count_nonzero(~good):,} of {len(rows):,} runs failed. The first is "
-            f"{failure.place(study.problem)}, which {failure.cause()}. To "
-            "make them again, write their points with "
-            f"gsa-fast sample --pending and the same -Y. {advice}"
+            f"{failure.place(study.problem)}, which {failure.cause()}. To make them again, write their "
+            f"points with gsa-fast sample --pending and the same -Y. {advice}"
         )
     if on_failure == "drop":
         allow_failures(study)

@@ -275,3 +275,37 @@ def test_a_stored_study_with_types_names_and_parts(cli):
     assert_allclose(
         indices(found), indices(gsa.sobol(lambda x: (x.sum(), x[0]), problem, 4, rng=0).to_dict()), atol=1e-12
     )
+
+
+def test_a_switch_from_python_is_written_as_a_number(cli):
+    write("b.py", "import gsa_fast as gsa\nproblem = {'x': (0, 1), 'on': gsa.Choice([False, True])}")
+    write("b.toml", "[inputs]\nx = [0, 1]\non = {values = [false, true]}")
+    for file, words in ("b.py", {"0", "1"}), ("b.toml", {"False", "True"}):
+        for start in f"-p {file}", "":
+            rows = cli.ok(f"sample {start} -n 4 --study {file}.gsa").out.split()[1:]
+            assert {row.rpartition(",")[2] for row in rows} == words
+
+
+def test_parts_count_although_the_jobs_state_other_types_and_names(cli):
+    write("m.py", "def f(x): return x.sum(), x[0]")
+    write("floats.toml", "[inputs]\na = [0, 1]\nn = {values = [1.0, 2.0]}")
+    write("ints.toml", "outputs = ['u', 'v']\n[inputs]\na = [0, 1]\nn = {values = [1, 2]}")
+    cli.ok("sample -p floats.toml -s 0 -n 8 --study s.gsa")
+    cli.ok("run m.py:f -p ints.toml --study s.gsa --part 1/1")
+    assert_array_equal(indices(cli.json(ANALYZE)), indices(cli.json("run m.py:f -p ints.toml -s 0 -n 8")))
+
+
+@pytest.mark.parametrize("sign", "<>")
+@pytest.mark.parametrize("order", [range(1, 17), range(16, 0, -1)])
+def test_a_short_output_in_a_part_is_named_as_such(cli, sign, order):
+    write("m.py", f"def f(a, b): return [a, b] if a {sign} 0.5 else [a, b, a * b]")
+    cli.ok(f"{SAMPLE} -n 4")
+    for part in order:
+        cli.ok(f"run m.py:f --study s.gsa --part {part}/16 --on-failure drop")
+    cli.error(ANALYZE, "8 of 16 runs failed", "shape (2,), where other runs gave (3,)")
+
+
+def test_there_are_at_most_a_million_parts(cli):
+    cli.ok(f"{SAMPLE} -n 2")
+    assert cli.json(f"{PART} 3/1000000")["n_made"] == 1
+    cli.error(f"{PART} 3/1000001", "at most 1,000,000")

@@ -164,8 +164,8 @@ class CModel:
             raise TypeError("This function fills several outputs. Say how many: CModel(function, outputs=m).")
         if stated not in (None, *(("double", *_DOUBLE) if outputs is None else (_STATUS,))):
             raise TypeError(
-                f"The C model has the signature {stated}. It must be "
-                f"{_SIGNATURES}; outputs= goes with the last."
+                f"The C model has the signature {stated}. It must be {_SIGNATURES}; "
+                "outputs= goes with the last."
             )
         if not self._address:
             raise ValueError("The C model is a null pointer.")

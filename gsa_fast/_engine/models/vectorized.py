@@ -84,9 +84,8 @@ class VectorizedModel(PythonModel):
             error = value
         runs, lanes = np.divmod(np.arange(rows), m)
         ok = self._halve(request, lanes + lane, runs + run, found, error, points if error is None else None)
-        if (
-            error is not None and ok and request.on_failure == STOP
-        ):  # no single point fails, so blame the first
+        if error is not None and ok and request.on_failure == STOP:
+            # No single point fails, so blame the first.
             found.y[run, lane] = np.nan
             found.note((lane, run), error, self._points(request, lanes[:1] + lane, runs[:1] + run)[0])
             return False

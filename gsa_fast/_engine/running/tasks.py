@@ -188,26 +188,22 @@ class _Worker:
     def _evaluate(self, plan: Plan, task: Task, base: Array, ids: Array | None = None) -> Outputs:
         """Call the model, and note the first failure. `ids` are those of the blocks of a `Selection`."""
         piece, runs = self.piece, task.runs_of(plan)
-        how = (
+        request = Request(
+            plan.route,
+            base,
+            task.stop - task.start,
+            runs,
+            task.start,
             self.order.on_failure,
             self.threads,
             piece.shape,
             self.deadline,
             self.order.void,
             self.order.settled,
+            offset=self.order.offset,
+            ids=ids,
         )
-        outputs = self.model.evaluate(
-            Request(
-                plan.route,
-                base,
-                task.stop - task.start,
-                runs,
-                task.start,
-                *how,
-                offset=self.order.offset,
-                ids=ids,
-            )
-        )
+        outputs = self.model.evaluate(request)
         if outputs.shape is not None and piece.shape not in (None, outputs.shape):
             raise changed_shape(piece.shape, outputs.shape)  # type: ignore[arg-type]
         if outputs.shape is None:

@@ -4,7 +4,6 @@ Each job appends to a file of its own, a line for each run. A line that a kill h
 is passed over. So a job can be run again, even while it is still running. docs/study-files.md has the format.
 """
 
-import hashlib
 import json
 import math
 import os
@@ -21,6 +20,7 @@ from gsa_fast._base.checks import Array, integer
 from gsa_fast._base.ranges import Ranges
 from gsa_fast._base.shapes import Shape, describe_axes, in_order, merged, stored_shape
 from gsa_fast._engine.models.base import GO_ON, STOP, Model, ShapeError, changed_shape, is_shorter
+from gsa_fast._engine.plan import digest
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.running.tasks import Order, Piece
@@ -53,6 +53,23 @@ class Collected:
         return np.array(ids, np.int64), y
 
 
+def _mark_of(study: Study) -> str:
+    """Return a digest of the open round, the same whether the problem is the stored one or is stated again.
+
+    So it leaves out types, the names of outputs, and the last digits of converted correlations.
+    """
+    own, ledger = structure(study.problem), study._ledger
+    inputs = [(item.family != "custom" and item.describe()[:2], item.labels) for item in own.marginals]
+    copulas = sorted(own.dependence.copulas, key=lambda copula: copula.names)
+    problem = own.names, inputs, own.columns, [names for names, _ in copulas], sorted(own.dependence.blocks)
+    facts = study._METHOD, study.seed, problem, ledger.plan.layout, ledger.first_id
+    return digest(json.dumps(facts), *(np.rint(1e5 * matrix) for _, matrix in copulas))
+
+
+def _shortfall(shape: Shape | None, usual: Shape | None) -> str:
+    return f"gave an output of shape {shape}, where other runs gave {usual}"
+
+
 class Parts:
     """The folder of parts that belongs to a study file, as far as it concerns the study's open round."""
 
@@ -60,13 +77,7 @@ class Parts:
         self._study, self._ledger = study, study._ledger
         self.folder = Path(f"{os.path.abspath(path)}.parts")
         self._prefix = f"round-{len(study._course.log) + 1}-" * bool(study._course.log)
-        inputs = [
-            (name, item.family != "custom" and item.describe())
-            for name, item in structure(study.problem).inputs.items()
-        ]
-        rest = {key: value for key, value in structure(study.problem).describe().items() if key != "inputs"}
-        facts = study._METHOD, study.seed, inputs, rest, self._ledger.plan.layout, self._ledger.first_id
-        self._mark = hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
+        self._mark = _mark_of(study)
 
     def pending(self) -> Array:
         return np.concatenate([np.empty(0, np.int64), *self._ledger.pending_ids()])
@@ -117,13 +128,14 @@ class Parts:
                     raise ValueError(
                         f"The study has no run {run_id}. Use the study file that the part was run with."
                     )
-                if np.isfinite(y).any() and shape == found.shape:
+                error, has_values = str(entry.get("error", "")), np.isfinite(y).any()
+                if has_values and shape == found.shape:
                     y = in_order(y.reshape(shape), shape, found.shape)[0].ravel()  # type: ignore[arg-type]
                 else:
-                    y = np.full(1, np.nan)
+                    y, error = np.full(1, np.nan), _shortfall(shape, found.shape) if has_values else error
                 before = found.outputs.get(run_id)
                 if before is None or np.isfinite(y).sum() > np.isfinite(before).sum():
-                    found.outputs[run_id], found.errors[run_id] = y, str(entry.get("error", ""))
+                    found.outputs[run_id], found.errors[run_id] = y, error
 
     def _checked_header(self, header: dict[str, Any], found: Collected) -> Shape | None:
         if header["format"] != FORMAT or header["version"] > VERSION:
@@ -139,6 +151,8 @@ class Parts:
         if is_shorter(shape, found.shape):  # its runs gave up early, and so have failed
             return shape
         if self._ledger.shape is None and is_shorter(found.shape, shape):
+            short = (run_id for run_id, y in found.outputs.items() if np.isfinite(y).any())
+            found.errors |= dict.fromkeys(short, _shortfall(found.shape, shape))
             found.outputs, found.shape = dict.fromkeys(found.outputs, np.full(1, np.nan)), None
         if found.shape not in (None, shape):
             raise changed_shape(found.shape, shape)  # type: ignore[arg-type]
@@ -152,7 +166,7 @@ class Parts:
         follow_model(self._ledger.remarks, marks, runner.model.may_change, found.shape is not None)
         own, (made, y) = self.pending(), found.arrays()
         own = own[self.owners(own, count) == part]
-        ids = np.setdiff1d(own, made if drop else made[~failed_among(y)])
+        ids = np.setdiff1d(own, made if drop else made[~failed_among(y, self._ledger.void)])
         self.folder.mkdir(exist_ok=True)
         header = {"format": FORMAT, "version": VERSION, "study": self._mark}
         header |= {"model": marks, "may_change": runner.model.may_change}

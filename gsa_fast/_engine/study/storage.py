@@ -182,10 +182,8 @@ class StudyFile:
         ledger.void = void if len(void) else None
         ids = self._array("recent_ids", np.int64, -1)
         ledger.recent.add(ids, self._array("recent_digests", np.uint64, len(ids)))
-        if (
-            header["layout"] is None and course.log
-        ):  # it had ended, though a larger budget may take it further
-            return
+        if header["layout"] is None and course.log:
+            return  # it had ended, though a larger budget may take it further
         if course.round is None or header["layout"] != ledger.plan.layout:
             raise OtherRoundsError if course.log else ValueError("its sums do not fit its options")
         self._restore_runs(ledger, course.round.stop or most_blocks)
@@ -253,6 +251,6 @@ def reading(path: Path) -> Iterator[StudyFile]:
             ) from None
         except (*_DAMAGE, OSError) as error:
             raise ValueError(
-                f"{path} is damaged, cut short or not a gsa_fast study "
-                f"({error!s:.200}). It was left as it is."
+                f"{path} is damaged, cut short or not a gsa_fast study ({error!s:.200}). "
+                "It was left as it is."
             ) from None
