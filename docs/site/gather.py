@@ -24,8 +24,14 @@ def on_files(files, config):
     return files
 
 
+def _entry(name):
+    """Leave out the constructor of a result, which is not public."""
+    options = "\n    options: {merge_init_into_class: false}" if name.endswith("Result") else ""
+    return f"::: gsa_fast.{name}{options}"
+
+
 def on_page_markdown(markdown, page, **_):
     if page.file.src_uri != "api.md":
         return markdown
     names = sorted(gsa_fast.__all__, key=lambda name: (name[0].isupper(), name.endswith("Result"), name))
-    return "\n\n".join([markdown, *(f"::: gsa_fast.{name}" for name in (*names, *gsa_fast._MODULES))])
+    return "\n\n".join([markdown, *map(_entry, (*names, *gsa_fast._MODULES))])

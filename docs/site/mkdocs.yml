@@ -33,7 +33,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
-            extensions: [ungroup.py]
+            extensions: [docstrings.py]
             filters: ["!^_"]
             inherited_members: true
             merge_init_into_class: true
@@ -53,16 +53,16 @@ nav:
       - docs/outputs.md
       - docs/results.md
       - docs/plots.md
-      - docs/surrogate.md
+      - Few runs: docs/surrogate.md
       - docs/large-k.md
       - docs/morris.md
-      - docs/dependence.md
+      - Dependent inputs: docs/dependence.md
       - docs/noise.md
-      - docs/given-data.md
-      - docs/rbd.md
+      - Given data: docs/given-data.md
+      - Random balance designs: docs/rbd.md
       - docs/spectral.md
-      - docs/subsets.md
-      - docs/studies.md
+      - Subsets and fixing inputs: docs/subsets.md
+      - Studies and checkpoints: docs/studies.md
       - docs/clusters.md
       - docs/migrating.md
   - Reference:
