@@ -1,4 +1,4 @@
-"""The experiments of Tissot and Prieur (2010): the tables and figures of docs/rbd.md.
+"""The experiments of Tissot and Prieur (2010): their table and figures in docs/measurements/papers.md.
 
 Run it from the repository's root, as ``python -m benchmarks.rbd.rbd_experiments``.
 """

@@ -1,4 +1,4 @@
-"""Make the tables and the figure of docs/spectral.md.
+"""Make the spectral estimator's tables and figure in docs/measurements/few-runs.md.
 
 python -m benchmarks.sobol.spectral_figures [PART ...]
 """

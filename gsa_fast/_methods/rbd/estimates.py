@@ -130,19 +130,25 @@ class RbdEstimates(Estimates):
         if pairs.size:
             yield "second_order", self._of_pairs(of_pairs), pairs.shape[1]
 
-    def _fit_sums(self) -> Iterator[FitSums]:
-        """Sum the fitted effects over each batch. This takes the seed and the coefficients, and no run."""
-        terms, nodes, size = self._terms, self._nodes, self.total.size
-        counts = len(terms.curve_of_row), len(self._pair), len(self.used)
+    def _fit_sums(self, nodes: list[Node], threads: int) -> Iterator[FitSums]:
+        """Sum the fitted effects over some batches. This takes the seed and the coefficients, and no run."""
+        terms, counts = self._terms, (len(self._terms.curve_of_row), len(self._pair), len(self.used))
         out = FitSums(*(np.zeros((len(nodes), count, self.total.shape[1])) for count in counts))
-        threads = team_size(self._workers if size * self._n > _WORK_FOR_THREADS else 1)
         scratch = aligned((threads, 2, terms.longest * (terms.longest + 1) * LANES))
         spans = np.cumsum([(node.index << node.level, node.n_blocks) for node in nodes], 1, np.int64)
-        step = LANES * max(1, _LAUNCH_WORK // (size * len(nodes)))
+        step = LANES * max(1, _LAUNCH_WORK // (self.total.size * len(nodes)))
         for at in range(0, nodes[0].n_blocks, step):
-            part = np.minimum(spans[:, :1] + (at, at + step), spans[:, 1:])
+            part = np.minimum(np.add(spans[:, :1], (at, at + step)), spans[:, 1:])
             sum_fits.each(len(nodes), threads, terms.spectra, self._averages.ravel(), part, scratch, out)
         return map(FitSums, *out)
+
+    def _fitted(self) -> Iterator[tuple[Node, FitSums]]:
+        """Yield each batch with its sums. A batch is one task, so the bits do not depend on the threads."""
+        threads = team_size(self._workers if self.total.size * self._n > _WORK_FOR_THREADS else 1)
+        at_once = max(threads, _LAUNCH_WORK // self.total.size)
+        for at in range(0, len(self._nodes), at_once):
+            nodes = self._nodes[at : at + at_once]
+            yield from zip(nodes, self._fit_sums(nodes, threads), strict=True)
 
     def _influence(self, node: Node, fits: FitSums) -> dict[str, Array]:
         """Return n times what a batch adds to the error of each estimate, to first order.
@@ -171,7 +177,7 @@ class RbdEstimates(Estimates):
         """
         squares: dict[str, Array] = {}
         with np.errstate(all="ignore"):
-            for node, fits in zip(self._nodes, self._fit_sums(), strict=True):
+            for node, fits in self._fitted():
                 for name, value in self._influence(node, fits).items():
                     squares[name] = squares.get(name, 0) + value**2 / node.n_blocks
             errors = {

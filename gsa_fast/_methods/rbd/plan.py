@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -82,7 +82,7 @@ class Terms:
         singles = 2 * self.harmonics * len(self.curve_of_row)
         return 1 + 2 * self.n_designs + singles + self.per_pair * self.pair_rows.shape[1]
 
-    @property
+    @cached_property
     def longest(self) -> int:
         """The most inputs on one curve."""
         return int(np.diff(self.curves.starts).max())

@@ -39,6 +39,13 @@ def test_permutation_equals_its_naive_twin(n):
     assert positions(n, 2, 3, 150).tolist() == expected
 
 
+@pytest.mark.parametrize(("n", "k"), [(65, 16), (65, 17), (1001, 35)])
+def test_permutations_that_are_worked_out_together_equal_their_naive_twins(n, k):
+    family = gsa.RbdStudy(gsa.Problem.unit(k), n, harmonics=1, rng=3)._ledger.plan.terms.curves.permutations
+    expected = [[naive_permutation(family, i, j) for i in range(k)] for j in range(65)]
+    assert positions(n, k, 3, 65).tolist() == expected
+
+
 @given(st.integers(4, 2**30))
 def test_network_is_barely_longer_than_n(n):
     high, low = make_permutations(n, 1, np.uint64(0)).rounds[0, :2, 2].tolist()

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gsa_fast as gsa
+from gsa_fast._methods.rbd import estimates
 
 DATA = Path(__file__).parents[2] / "data"
 UNIT = gsa.Problem.unit(4)
@@ -48,6 +49,18 @@ def test_same_bits_for_every_kind_of_model_and_any_workers(n, second_order):
     assert_same(first, run(numba.njit(rows), vectorized=True))
     with ThreadPoolExecutor(3) as executor:
         assert_same(first, run(compiled, executor=executor))
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("work", [1, 2**11, 2**14])
+def test_intervals_have_the_same_bits_for_any_threads_and_launches(work, monkeypatch):
+    def run(workers):
+        return gsa.rbd_fast(compiled, UNIT, 9001, second_order=True, rng=0, workers=workers)
+
+    (whole := run(1)).confidence_interval()
+    monkeypatch.setattr(estimates, "_WORK_FOR_THREADS", 0)
+    monkeypatch.setattr(estimates, "_LAUNCH_WORK", work)
+    assert_same(whole, run(2))
 
 
 @pytest.mark.compiled

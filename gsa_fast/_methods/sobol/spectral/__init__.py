@@ -1,1 +1,1 @@
-"""The spectral estimator of first-order indices. docs/spectral.md has the mathematics."""
+"""The spectral estimator of first-order indices. docs/algorithms.md has the mathematics."""

@@ -2,11 +2,11 @@
 
 import hashlib
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
+from gsa_fast._engine.points.generator import Generator
 from gsa_fast._engine.sums.moments import Products, SumKernel
 from gsa_fast._engine.sums.products import FIRST_RUN_ROW
 from gsa_fast._jit.lanes import LANES
@@ -49,7 +49,7 @@ class Spectral:
     def _basis(self) -> Basis:
         return make_basis(self._problem, self._builder)
 
-    def summer(self, n_outputs: int, source: Any) -> SumKernel:
+    def summer(self, n_outputs: int, source: Generator) -> SumKernel:
         """Return the kernel that adds the terms up."""
         tables = Tables(
             self._plain.terms, GRAM_STRIPS, OWN_STRIPS, self._basis.recipes, self._runs, self._offsets, source
