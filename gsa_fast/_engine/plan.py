@@ -116,10 +116,10 @@ class Plan:
             make_base.each(
                 -(-count // size), threads, *stages, transform.tables, start, count, size, room.ravel()
             )
-            transform.finish(base, count)
+            transform.finish(base, count, start)
         else:
             self.fill(source, start, count, base)
-            transform.apply(base, count)
+            transform.apply(base, count, start)
         return base
 
     def shared_base(self, start: int, count: int) -> Array:

@@ -142,8 +142,8 @@ class DependentTransform(Transform):
         super().__init__(mixer.problem, mixer.inputs, [*marginals, AS_IS])
         self.kernel, self.tables = apply_mixing, mixer.tables(self)
 
-    def finish(self, base: Array, count: int) -> None:
-        super().finish(base, count)
+    def finish(self, base: Array, count: int, start: int | None) -> None:
+        super().finish(base, count, start)
         for *shared, last in self._sticks:
             left = np.ones((len(last), count))
             for rows in shared:

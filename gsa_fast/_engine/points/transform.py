@@ -1,13 +1,16 @@
-"""From unit values to the inputs' distributions: in a kernel where we can, else through their own ppf."""
+"""From unit values to the inputs' distributions: by formula where we can, else by table or their own ppf."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.points import quantiles as q
+from gsa_fast._engine.points.tabulated import Table, standard_form
 from gsa_fast._problem.marginals import Marginal
 from gsa_fast._problem.problem import Problem, structure
 
@@ -123,12 +126,30 @@ class Transform:
         self._values.append(table[1])
         return q.TABLE, 0.0, 1.0, first, first + len(table[0]) - 1
 
-    def apply(self, base: Array, count: int) -> None:
-        """Transform ``base[:, :count]`` in place."""
+    def apply(self, base: Array, count: int, start: int | None = None) -> None:
+        """Transform ``base[:, :count]`` in place. Tables serve only blocks, of which the first is `start`."""
         self.kernel(self.tables, count, base)
-        self.finish(base, count)
+        self.finish(base, count, start)
 
-    def finish(self, base: Array, count: int) -> None:
+    @cached_property
+    def _tabulated(self) -> list[tuple[Table, float, float] | None]:
+        """The table, location and scale of each of `in_python`."""
+        forms = [standard_form(marginal) for _, marginal, _ in self.in_python]
+        n_rows: Counter[tuple[Marginal, int]] = Counter()
+        for form, (_, _, rows) in zip(forms, self.in_python, strict=True):
+            if form:
+                n_rows[form[0], form[0].identity] += len(rows)
+        tables = {key: Table(key[0], count) for key, count in n_rows.items()}
+        return [form and (tables[form[0], form[0].identity], *form[1:]) for form in forms]
+
+    def finish(self, base: Array, count: int, start: int | None) -> None:
         """Transform the rows of ``base[:, :count]`` that `kernel` has left as they are."""
-        for name, marginal, rows in self.in_python:
-            base[rows, :count] = marginal.ppf(name, base[rows, :count].ravel()).reshape(len(rows), count)
+        for (name, marginal, rows), tabulated in zip(self.in_python, self._tabulated, strict=True):
+            exact = count
+            if tabulated and start is not None:
+                table, location, scale = tabulated
+                exact = min(max(table.first_block - start, 0), count)
+                if exact < count and len(left := table.apply(location, scale, rows, exact, count, base)):
+                    base.put(left, marginal.ppf(name, base.take(left)))
+            if exact:
+                base[rows, :exact] = marginal.ppf(name, base[rows, :exact].ravel()).reshape(len(rows), exact)
