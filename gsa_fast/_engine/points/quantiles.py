@@ -44,8 +44,10 @@ _FAR_TAIL = (
      5.99832206555887937690e-1, 1.0),
 )
 # fmt: on
-_CENTRE_REACH = 0.425
-_TAIL_MARK = 4.0  # above every quantile of the centre
+_CENTRE_REACH, _TAIL_REACH = 0.425, math.exp(-25)
+_FAR_MARK = 7.0  # above every quantile that those two reach
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+_ATANH = tuple(2 / power for power in range(19, 3, -2))
 
 
 @helper
@@ -68,14 +70,33 @@ def _normal_tail(p: float) -> float:
 
 
 @helper
+def _log(p: float) -> float:
+    """Return the logarithm of a probability, to 1e-16 and a rounding. Unlike `math.log`, it vectorizes."""
+    bits = np.float64(p).view(np.int64)
+    power = (bits - _ROOT_HALF_BITS) >> 52
+    near_one = np.int64(bits - (power << 52)).view(np.float64)
+    s = (near_one - 1) / (near_one + 1)
+    square = s * s
+    series = (_horner(_ATANH, square) * square + 2 / 3) * square + 2
+    return np.int32(power) * math.log(2) + s * series
+
+
+@helper
 def to_normal(row: Array) -> None:
-    # The first loop vectorizes. It marks each tail value by scaling it out of the centre's reach, and the
-    # second loop finishes those alone.
+    # The first loop vectorizes, as it works out both fits for every value. It marks a value of the far tail
+    # by scaling it out of their reach, and the second loop finishes those alone.
+    far = False
     for i in range(len(row)):
         q = row[i] - 0.5
-        row[i] = _normal_centre(q) if abs(q) <= _CENTRE_REACH else q * 16
-    for i in range(len(row)):
-        if abs(row[i]) > _TAIL_MARK:
+        p = 0.5 - abs(q)
+        r, s = 0.180625 - q * q, math.sqrt(-_log(p)) - 1.6
+        centre = q * _horner(_CENTRE[0], r), _horner(_CENTRE[1], r)
+        tail = math.copysign(_horner(_TAIL[0], s), q), _horner(_TAIL[1], s)
+        above, below = centre if abs(q) <= _CENTRE_REACH else tail
+        row[i] = q * 16 if p < _TAIL_REACH else above / below
+        far |= p < _TAIL_REACH
+    for i in range(len(row) if far else 0):
+        if abs(row[i]) > _FAR_MARK:
             row[i] = math.copysign(_normal_tail(0.5 - abs(row[i]) / 16), row[i])
 
 
