@@ -5,6 +5,7 @@ first, so its bits do not depend on how the work was cut up. A compiler may not 
 tree is written out here in LLVM's vector operations, which every processor can run.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from gsa_fast._base.checks import Array
-from gsa_fast._jit.internals import array_parts
+from gsa_fast._jit.internals import array_parts, cgutils
 from gsa_fast._jit.native import lowered_by
 
 LANES = 64
@@ -35,16 +36,26 @@ def _vector_at(context: Any, builder: Any, kind: Any, array: Any, offset: Any, w
     return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(ir.DoubleType(), width).as_pointer())
 
 
+def _emit_prefetch(builder: Any, vector: Any) -> None:
+    """Ask for the cache line after a vector. The processor follows far fewer rows at once than we do."""
+    address = builder.bitcast(builder.gep(vector, [_INDEX(1)]), ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+    prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(prefetch, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
+
+
 def _emit_tree(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
     """Emit (p - q) * (r - s) on four rows, and add neighbouring groups of `width` lanes until one is left."""
     loaded = []
     for kind, row in zip(signature.args[1:5], values[1:5], strict=True):
+        if kind == types.none:
+            break
         row = context.cast(builder, row, kind, types.int64)
         at = _vector_at(
             context, builder, signature.args[0], values[0], builder.mul(row, row.type(LANES)), LANES
         )
         loaded.append(builder.load(at, align=8))
-    total = builder.fmul(builder.fsub(*loaded[:2]), builder.fsub(*loaded[2:]))
+    total = reduce(builder.fmul, [reduce(builder.fsub, pair) for pair in (loaded[:2], loaded[2:]) if pair])
     while total.type.count > width:
         sides = [[i for i in range(total.type.count) if i // width % 2 == side] for side in (0, 1)]
         masks = [ir.Constant(ir.VectorType(_INDEX, len(side)), side) for side in sides]
@@ -65,6 +76,7 @@ def _product_sums(typing: Any, rows: Any, p: Any, q: Any, r: Any, s: Any, out: A
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         target = _vector_at(context, builder, out, values[5], values[6], 8)
         builder.store(_emit_tree(context, builder, signature, values, 8), target, align=8)
+        _emit_prefetch(builder, target)
         return context.get_dummy_value()
 
     return types.none(rows, p, q, r, s, out, types.int64), emit
@@ -79,27 +91,31 @@ def _centre_eight(typing: Any, y: Any, start: Any, centre: Any, first: Any, out:
         builder.store(
             builder.fsub(builder.load(source, align=8), builder.load(less, align=8)), target, align=8
         )
+        _emit_prefetch(builder, source)
         return context.get_dummy_value()
 
     return types.none(y, types.int64, centre, types.int64, out, types.int64), emit
 
 
-def _tree(rows: Array, picked: tuple[int, ...], width: int) -> Array:
-    p, q, r, s = (rows[int(row) * LANES : (int(row) + 1) * LANES].reshape(-1, width) for row in picked)
-    total = (p - q) * (r - s)
+def _tree(rows: Array, picked: tuple[int | None, ...], width: int) -> Array:
+    p, q, *rest = (rows[int(row) * LANES :][:LANES].reshape(-1, width) for row in picked if row is not None)
+    total = (p - q) * (reduce(np.subtract, rest) if rest else 1)
     while len(total) > 1:
         total = total[::2] + total[1::2]
     return total[0]
 
 
 @lowered_by(_product_sum)
-def product_sum(rows: Array, p: int, q: int, r: int, s: int) -> float:
-    """Sum (p - q) * (r - s) over 64 blocks. `rows` is flat, and row p starts at ``64 * p``."""
+def product_sum(rows: Array, p: int, q: int, r: int | None, s: int | None) -> float:
+    """Sum (p - q) * (r - s) over 64 blocks. `rows` is flat, and row p starts at ``64 * p``.
+
+    With None for s the second factor is r, and with None for both it is 1.
+    """
     return _tree(rows, (p, q, r, s), 1)[0]
 
 
 @lowered_by(_product_sums)
-def product_sums(rows: Array, p: int, q: int, r: int, s: int, out: Array, at: int) -> None:
+def product_sums(rows: Array, p: int, q: int, r: int | None, s: int | None, out: Array, at: int) -> None:
     """Do the same for rows that hold 8 blocks of 8 outputs each, and write ``out[at : at + 8]``."""
     out[at : at + 8] = _tree(rows, (p, q, r, s), 8)
 

@@ -36,7 +36,15 @@ def sum_products(terms: Array, leaf: Leaf, rows: Array, out: Array) -> int:
     for output in range(n_outputs):
         load_lanes(leaf, output, rows)
         for t in range(len(terms)):
-            total = product_sum(rows, terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3])
+            p, q, r, s = terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3]
+            if r == ONE_ROW:
+                total = product_sum(rows, p, q, None, None)
+            elif p == r and q == s:
+                total = product_sum(rows, p, q, p, q)
+            elif q == ZERO_ROW:
+                total = product_sum(rows, r, s, p, None)
+            else:
+                total = product_sum(rows, p, q, r, s)
             out[np.uint64(t * n_outputs + output)] = total
     return 0
 
@@ -57,5 +65,13 @@ def sum_wide_products(terms: Array, leaf: Leaf, rows: Array, out: Array) -> int:
                     target = (FIRST_RUN_ROW + run) * LANES + block * WIDE
                     centre_eight(leaf.y, source, leaf.centre, first, rows, target)
         for t in range(len(terms)):
-            product_sums(rows, terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3], out, t * n_outputs + first)
+            p, q, r, s, at = terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3], t * n_outputs + first
+            if r == ONE_ROW:
+                product_sums(rows, p, q, None, None, out, at)
+            elif p == r and q == s:
+                product_sums(rows, p, q, p, q, out, at)
+            elif q == ZERO_ROW:
+                product_sums(rows, r, s, p, None, out, at)
+            else:
+                product_sums(rows, p, q, r, s, out, at)
     return 0
