@@ -41,6 +41,29 @@ def g_function(k):
     return SimpleNamespace(point=point, tile=tile, numpy=rows, **_for_peers(point, tile, k))
 
 
+@cache
+def quadratics(k):
+    """Return a product of quadratics, which is smooth and takes inputs of any distribution."""
+    a = np.arange(k, dtype=float)
+
+    @numba.njit
+    def point(x):
+        y = 1.0
+        for i in range(k):
+            y *= (3 * (2 * x[i] - 1) ** 2 + a[i]) / (1 + a[i])
+        return y
+
+    @numba.njit
+    def tile(x):
+        y = np.ones(x.shape[0])
+        for i in range(k):
+            for row in range(x.shape[0]):
+                y[row] *= (3 * (2 * x[row, i] - 1) ** 2 + a[i]) / (1 + a[i])
+        return y
+
+    return SimpleNamespace(point=point, tile=tile, **_for_peers(point, tile, k))
+
+
 def _for_peers(point, tile, k):
     """Return a model over whole designs, compiled and parallel, and bare loops of its calls."""
 
