@@ -11,6 +11,7 @@ from gsa_fast._cli import analyze, convergence, data, run, sample
 from gsa_fast._cli.arguments import Parser, UsageError
 from gsa_fast._cli.console import Console
 from gsa_fast._cli.messages import explained
+from gsa_fast._jit.patience import Patience
 
 FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 _EXAMPLES = """\
@@ -49,6 +50,7 @@ def make_parser() -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Without `argv`, the process is the command's own."""
     console, in_full = Console(own_process=argv is None), False
+    Patience.granted = argv is None
     try:
         args = make_parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
         in_full = args.traceback

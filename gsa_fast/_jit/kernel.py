@@ -18,12 +18,14 @@ from numba.extending import register_jitable
 
 from gsa_fast._jit import internals, threads
 from gsa_fast._jit.native import INTERPRETED, attempt, borrowed, typed_address
+from gsa_fast._jit.patience import Patience
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
 
 # fastmath is spelt out because a callee without it inherits its caller's, and loses its NaN checks.
 _OPTIONS = {"error_model": "numpy", "fastmath": False}
+_STEP_SECONDS = 5e-7  # for one turn of an inner loop in the interpreter
 
 
 def helper(function: _F) -> _F:
@@ -83,10 +85,17 @@ class Kernel:
     It is called from Python, spread over threads with `each`, or called by another kernel at its `address`.
     """
 
-    def __init__(self, function: Callable[..., Any], allocates: bool = False, **options: Any) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        allocates: bool = False,
+        steps: Callable[..., int] | None = None,
+        **options: Any,
+    ) -> None:
         self.function = function
         self.__doc__ = function.__doc__
         self._options, self._allocates = _OPTIONS | options, allocates
+        self._steps, self._patience = steps, Patience()
         self._known: dict[Hashable, Any] = {}
         self._by_signature: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
@@ -104,6 +113,10 @@ class Kernel:
         return self._known[key]
 
     def _compile(self, signature: tuple[Any, ...], returns: Any) -> Any:
+        if (twin := self._by_signature.get((signature, None))) is not None:
+            compiled = internals.signatures_of(twin)[signature]
+            if types.unliteral(internals.native_result(compiled)) == returns:
+                return typed_address(compiled), twin
         # The launcher's signatures name classes from the files of the kernels that it launches.
         salt = f"{signature}{returns}{[_fields(kind) for kind in signature]}"
         options = self._options | internals.lean(runtime=self._allocates, python=returns is None)
@@ -114,8 +127,13 @@ class Kernel:
             return dispatcher
         return typed_address(internals.signatures_of(dispatcher)[signature]), dispatcher
 
+    def can_wait(self, seconds: float) -> bool:
+        """Tell whether the caller should rather take a slower way, which needs this long."""
+        return Patience.granted and not self._known and self._patience.lasts(seconds)
+
     def __call__(self, *args: Any) -> Any:
-        if numba.config.DISABLE_JIT:
+        steps = self._steps if Patience.granted else None
+        if numba.config.DISABLE_JIT or (steps and self.can_wait(steps(*args) * _STEP_SECONDS)):
             with np.errstate(all="ignore"):
                 return self.function(*args)
         return self._compiled(args)(*args)
@@ -163,10 +181,16 @@ def kernel(function: Callable[..., Any]) -> Kernel:
     return Kernel(function)
 
 
-def kernel_with(*, allocates: bool = False, fastmath: Any = False) -> Callable[[Any], Kernel]:
-    """Decorate a kernel that allocates arrays, or that takes a set of LLVM's fast-math flags."""
+def kernel_with(
+    *, allocates: bool = False, fastmath: Any = False, steps: Callable[..., int] | None = None
+) -> Callable[[Any], Kernel]:
+    """Decorate a kernel that allocates arrays, or that takes a set of LLVM's fast-math flags.
+
+    With `steps`, which tells from the arguments about how often its inner loops turn, it may be interpreted
+    for a while: see `patience`. It must then be plain Python with its helpers, and give the same bits.
+    """
     flags = tuple(sorted(fastmath)) if fastmath else ()
-    return partial(Kernel, allocates=allocates, fastmath=_Flags(flags) if flags else False)
+    return partial(Kernel, allocates=allocates, steps=steps, fastmath=_Flags(flags) if flags else False)
 
 
 class _Flags(set):  # type: ignore[type-arg]

@@ -164,6 +164,8 @@ class CompiledModel(Model):
         too_few = stop - start < tile * (4 * threads if threads > 1 else 1)
         if size < tile or start % tile or too_few or too_large or plan.n_terms * n_outputs > SLAB_VALUES // 4:
             return None
+        if fused.run_nodes.can_wait((stop - start) * plan.n_runs * self.pace.seconds_per_run):
+            return None
         spans = aligned_spans(start, stop, size.bit_length() - 1)
         y = aligned((threads, plan.n_runs, tile, n_outputs))
         space = fused.Workspace(

@@ -14,7 +14,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.points import partners
 from gsa_fast._jit.bits import fraction, open_unit, random_word
-from gsa_fast._jit.kernel import helper, kernel
+from gsa_fast._jit.kernel import helper, kernel, kernel_with
 
 TABLE_DIMENSIONS = 21201
 INDEX_BITS = 40
@@ -85,7 +85,7 @@ def _direction_integers(polynomial: np.int64, initial: Array, m: Array) -> None:
                     m[j] ^= m[j - back] << np.uint64(back)
 
 
-@kernel
+@kernel_with(steps=lambda *args: 40 * args[-1].directions.size)
 def _build(
     polynomials: Array, initial: Array, dimensions: Array, scramble: bool, columns: Array, built: Generator
 ) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._jit.kernel import helper, kernel
+from gsa_fast._jit.kernel import helper, kernel_with
 
 PAIR, TRIPLE = 4, 5  # kinds of `Ties`
 _DIGITS = 7
@@ -116,7 +116,11 @@ def _add(link: int, weight: float, terms: Array, weights: Array, links: Array, o
         link = links[link - 1]
 
 
-@kernel
+def _steps(directions: Array, bits: int, sets: Array, terms: Array, *_: object) -> int:
+    return len(_STEP_WEIGHTS) * len(directions) + 2 * len(terms) + 2**bits // 4
+
+
+@kernel_with(steps=_steps)
 def _weigh(
     directions: Array,
     bits: int,

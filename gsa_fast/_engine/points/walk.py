@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsa_fast._base.checks import Array
-from gsa_fast._jit.kernel import helper, kernel
+from gsa_fast._jit.kernel import helper, kernel, kernel_with
 from gsa_fast._jit.native import attempt, attempt_float, borrowed, call, call_c_double, call_c_int
 
 # How a model is called.
@@ -231,7 +231,7 @@ def walk_spans(
     reports[task] = call(walk, (route, model, sheet, span, scratch[thread]))
 
 
-@kernel
+@kernel_with(steps=lambda route, base, lanes, *_: len(lanes) * (3 * len(route.rows) + 20))
 def write_points(route: Route, base: Array, lanes: Array, runs: Array, x: Array, out: Array) -> None:
     """Write the point of each (lane, run) as a row of `out`. Ascending order is the quickest."""
     start_point(route, x)

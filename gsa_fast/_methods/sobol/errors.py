@@ -12,7 +12,7 @@ import numpy as np
 
 from gsa_fast._base.checks import Array
 from gsa_fast._engine.points.ties import PAIR, TRIPLE, find_ties
-from gsa_fast._jit.kernel import helper, kernel
+from gsa_fast._jit.kernel import helper, kernel_with
 from gsa_fast._methods.sobol.plan import SobolPlan
 from gsa_fast._results.estimates import Estimates, Formula
 
@@ -53,7 +53,7 @@ def _of_total(tied: Array, share: float, alone: float, strength: float, higher: 
     return _BY_SIZE[0] * (1 + 12 * max(share, 1 - alone)) * tied[0] + strength * (one + more)
 
 
-@kernel
+@kernel_with(steps=lambda sets, shares, total, *_: len(total) * shares.size + total.size)
 def _add_squares(
     sets: Array, shares: Array, total: Array, first: Array, inputs: Array, room: Array, out: Array
 ) -> None:
@@ -68,7 +68,7 @@ def _add_squares(
             whole, rest = whole + total[output, factor], rest - first[output, factor]
         alone = min(max((1 - rest) / whole, 0.0), 1.0)
         # Orders above the second, over what a product of like terms has of them.
-        higher = min(max(2 * (whole - 1 - rest) / rest**2, 0.0), 1.0) if rest > _CLEAR_REST else 1.0
+        higher = min(max(2 * (whole - 1 - rest) / (rest * rest), 0.0), 1.0) if rest > _CLEAR_REST else 1.0
         for i in range(len(own)):
             own[i] = total[output, inputs[0, i]] / inputs[1, i]
         _add_up(sets, shares, own, tied)
@@ -78,7 +78,8 @@ def _add_squares(
                 share = 1 - first[output, factor] / total[output, factor]
                 share = min(max(share, _INTERACTING[0]), _INTERACTING[1])
                 strength = share / (whole - own[i])
-                out[0, output, factor] += own[i] ** 2 * _of_total(tied[:, i], share, alone, strength, higher)
+                relative = _of_total(tied[:, i], share, alone, strength, higher)
+                out[0, output, factor] += own[i] * own[i] * relative
                 # A first order is the run on B times a step, which the inputs in A scale.
                 crossed = _BY_PAIR * tied[PAIR, i] + _BY_TRIPLE * strength * tied[TRIPLE, i]
                 out[1, output, factor] += own[i] * alone * crossed
@@ -103,7 +104,7 @@ def _clip_and_rank(total: Array, leading: Array, largest: Array) -> int:
     return found
 
 
-@kernel
+@kernel_with(steps=lambda total, *_: 8 * total.size)
 def _choose(total: Array, places: Array, ends: Array, room: Array, inputs: Array) -> tuple[int, int]:
     """Write each leading input's factor, that factor's size and its place. Count them, and the partners."""
     k = count = 0
@@ -117,7 +118,7 @@ def _choose(total: Array, places: Array, ends: Array, room: Array, inputs: Array
     return k, count
 
 
-@kernel
+@kernel_with(steps=lambda spread, *_: 4 * spread.size)
 def _widen(spread: Array, part: float, most: float, shared: Array) -> None:
     """Replace the squared `shared` errors by standard errors."""
     for output in range(len(spread)):
