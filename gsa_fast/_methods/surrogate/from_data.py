@@ -26,12 +26,7 @@ from gsa_fast._methods.surrogate.inputs import Inputs, problem_inputs
 from gsa_fast._methods.surrogate.laws import Law, empirical_law
 from gsa_fast._methods.surrogate.points import Points, Space, problem_space
 from gsa_fast._methods.surrogate.result import SurrogateResult
-from gsa_fast._methods.surrogate.surrogate import (
-    FEWEST_ROWS,
-    Fits,
-    Surrogate,
-    most_rows,
-)
+from gsa_fast._methods.surrogate.surrogate import FEWEST_ROWS, Fits, Surrogate, check_size, most_rows
 from gsa_fast._problem.problem import Problem, checked_problem, structure
 from gsa_fast._results.seeds import unseen_seeds
 
@@ -70,12 +65,14 @@ def _of_problem(x: Any, y: Any, problem: Problem) -> tuple[Any, list[str]]:
     return columns | {name: given[name] for name in output}, notes if others else []
 
 
-def _check_size(table: Table) -> None:
-    (n, k), m = table.x.shape, table.y.shape[1]
+def _check_size(table: Table, inputs: Inputs) -> None:
+    (n, m), k = table.y.shape, len(inputs.columns)
+    check_size(k, len(inputs.live), m)
     if n > (most := most_rows(k, m)):
+        outputs = f" and {m:,} outputs" * (m > 1)
         raise ValueError(
-            f"The table has {n:,} rows. With {k:,} inputs and {m:,} outputs, a surrogate takes at most "
-            f"{most:,}. Pass a random part of the rows."
+            f"The table has {n:,} rows. With {k:,} inputs{outputs}, a surrogate takes at most {most:,}. Pass "
+            "a random part of the rows."
         )
 
 
@@ -139,7 +136,6 @@ def surrogate_from_data(
     with warnings.catch_warnings():  # they are given with the result's own
         warnings.simplefilter("ignore", GsaWarning)
         table = read_table(x, y, None, on_failure)
-    _check_size(table)
     if problem is None:
         if not len(columns := np.flatnonzero(np.ptp(table.x, axis=0) > 0)):
             raise ValueError("Every column of x is constant, so there is nothing to analyse.")
@@ -148,6 +144,7 @@ def surrogate_from_data(
     else:
         check_columns(table, problem)
         inputs, space = problem_inputs(problem), problem_space(problem)
+    _check_size(table, inputs)
     alerts, n = [note for note in table.notes if "no row defines" not in note], len(table.x)
     if table.n_dropped and problem is not None:
         alerts = [note for note in alerts if "missing values" not in note]

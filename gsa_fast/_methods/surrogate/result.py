@@ -120,14 +120,16 @@ class SurrogateResult(VarianceResult):
         full = by_factor(values, self._inputs.live, len(self.names), pairs=False)
         return super()._arranged(name, full)
 
+    def _check_pairs(self) -> None:
+        if (size := len(self._undefined) * len(self.names) ** 2) > MOST_PAIR_VALUES:
+            raise ValueError(
+                f"The pairs of {len(self.names):,} factors would be {size:,} numbers; the limit is "
+                f"{MOST_PAIR_VALUES:,}. Fix or group the factors that do not matter."
+            )
+
     def _matrix(self, values: Array, others: Array | None = None) -> Array:
         """Spread the values of the surrogate's pairs. Others get the lesser of their `others`, or 0."""
         k, live, m = len(self.names), self._inputs.live, values.shape[1]
-        if m * k * k > MOST_PAIR_VALUES:
-            raise ValueError(
-                f"The pairs of {k:,} factors would take {m * k * k * 8 / 1e9:,.1f} GB; the limit is "
-                f"{MOST_PAIR_VALUES * 8 / 1e9:.1f} GB. Fix or group the factors that do not matter."
-            )
         each = np.zeros((m, k)) if others is None else by_factor(others.T, live, k, pairs=False)
         full = np.minimum(each[:, :, None], each[:, None])
         one, other = live[
@@ -140,6 +142,7 @@ class SurrogateResult(VarianceResult):
 
     @cached_property
     def second_order(self) -> Array:
+        self._check_pairs()
         return self._matrix(self._surrogate.estimate(SECOND))
 
     @cached_property
@@ -153,7 +156,8 @@ class SurrogateResult(VarianceResult):
 
         They allow for the surrogate's error as held-out runs show it, and reach further up than down.
         """
-        checks.one_of("index", index, get_args(SurrogateIndex))
+        if checks.one_of("index", index, get_args(SurrogateIndex)) == SECOND:
+            self._check_pairs()
         low, high = self._surrogate.bounds(index, level := checks.between("level", level, 0, 1))
         if index == SECOND:
             return self._matrix(low), self._matrix(high, self._surrogate.ceilings(level))

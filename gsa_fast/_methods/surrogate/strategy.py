@@ -18,10 +18,7 @@ from gsa_fast._methods.effects.probe import trace_cost
 from gsa_fast._methods.surrogate.blend import TOTAL
 from gsa_fast._methods.surrogate.cautions import unmet_values
 from gsa_fast._methods.surrogate.runs import NO_FACTORS, Runs
-from gsa_fast._methods.surrogate.surrogate import (
-    FEWEST_ROWS,
-    MOST_OUTPUT_VALUES,
-)
+from gsa_fast._methods.surrogate.surrogate import FEWEST_ROWS, MOST_OUTPUT_VALUES, check_size
 
 STOP, PLAIN, STEPS, TRACE, REPEAT = range(5)
 Choice = Sequence[Any]  # what to do, the first row, the row to stop at, and two arrays
@@ -64,6 +61,7 @@ class Strategy:
         probe, runs = self._probe, self._runs
         (first,) = yield from probe.once(lambda: [min(self._first_rows(), self._runs.most_rows)])
         yield from probe.begin(int(first), int(first))
+        check_size(runs.space.k, probe.k, probe.n_outputs)
         while probe.n_runs < self._budget:
             *choice, unexplained = yield from probe.once(self._choose)
             kind, start, stop, one, other = (part.astype(np.int64) for part in choice)

@@ -1,5 +1,7 @@
 """Surrogate studies, and `surrogate_indices`, which is a study that is run once."""
 
+import math
+
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Seed
 from gsa_fast._base.errors import FailedRunError
@@ -17,11 +19,10 @@ from gsa_fast._methods.surrogate.result import SurrogateResult
 from gsa_fast._methods.surrogate.runs import Runs
 from gsa_fast._methods.surrogate.sampling import MOST_JOINT
 from gsa_fast._methods.surrogate.strategy import Strategy, has_converged
-from gsa_fast._methods.surrogate.surrogate import FEWEST_ROWS, MOST_POINT_VALUES
+from gsa_fast._methods.surrogate.surrogate import FEWEST_ROWS, check_size
 from gsa_fast._problem.problem import Problem, checked_problem, structure
 from gsa_fast._results.seeds import unseen_seeds
 
-MOST_INPUTS = MOST_POINT_VALUES // 1024
 MOST_BUDGET = 2**18
 
 
@@ -52,10 +53,8 @@ class SurrogateStudy(GrowingStudy[SurrogateResult]):
         on_failure: OnFailure = "raise",
         rng: Seed = None,
     ) -> None:
-        if (width := structure(checked_problem(problem)).width) > MOST_INPUTS:
-            raise ValueError(
-                f"{width:,} inputs vary, and a surrogate takes at most {MOST_INPUTS:,}. Use screen first."
-            )
+        own = structure(checked_problem(problem))
+        check_size(own.width, len(own.live))
         tol = None if tol is None else checks.between("tol", tol, 0)
         check_families(problem)
         super().__init__(
@@ -68,6 +67,10 @@ class SurrogateStudy(GrowingStudy[SurrogateResult]):
                 f"budget is {budget:,}, and the limit is {MOST_BUDGET:,}. With so many runs, use sobol."
             )
         return budget
+
+    def _check_kept(self) -> None:
+        own = structure(self._problem)
+        check_size(own.width, len(own.live), math.prod(self._ledger.shape or ()))
 
     def _rounds(self, seed: int) -> Rounds[Runs]:
         runs = Runs(Probe(self._problem, seed, MOST_JOINT))

@@ -20,15 +20,30 @@ FEWEST_ROWS = 20
 MOST_ROWS = 2**14
 MOST_POINT_VALUES = 2**26  # rows times inputs
 MOST_OUTPUT_VALUES = 2**23  # runs times outputs
+MOST_INPUTS = MOST_OUTPUTS = 2**16
+MOST_INDICES = 2**24  # factors times outputs
 _STEADY = 0.01
-MOST_OUTPUTS = 2**16
 _MOST_SEPARATE = 6  # more outputs than this are taken for a series, and share their terms
 
 
-def most_rows(n_inputs: int, n_outputs: int) -> int:
-    """Return how many plain points a surrogate takes, or refuse it so many outputs."""
+def check_size(n_inputs: int, n_factors: int, n_outputs: int = 1) -> None:
+    """Refuse more than a surrogate takes. Only the inputs and factors that vary count."""
+    if n_inputs > MOST_INPUTS:
+        raise ValueError(
+            f"{n_inputs:,} inputs vary, and a surrogate takes at most {MOST_INPUTS:,}. Use screen first, or "
+            "on a table given_data."
+        )
     if n_outputs > MOST_OUTPUTS:
         raise ValueError(f"A run has {n_outputs:,} outputs, and a surrogate takes at most {MOST_OUTPUTS:,}.")
+    if n_factors * n_outputs > MOST_INDICES:
+        raise ValueError(
+            f"A run has {n_outputs:,} outputs, and with {n_factors:,} factors a surrogate takes at most "
+            f"{MOST_INDICES // n_factors:,}."
+        )
+
+
+def most_rows(n_inputs: int, n_outputs: int) -> int:
+    """Return how many plain points a surrogate takes."""
     return min(MOST_ROWS, MOST_POINT_VALUES // n_inputs, MOST_OUTPUT_VALUES // n_outputs)
 
 

@@ -237,6 +237,22 @@ def test_refusals_come_before_any_run(k, budget, message):
         run(lambda x: pytest.fail("The model ran."), k, budget)
 
 
+@pytest.mark.parametrize(("k", "outputs", "most"), [(3, 2**16 + 1, "65,536"), (1024, 2**14 + 1, "16,384")])
+def test_too_many_outputs_are_refused_at_the_first_run(k, outputs, most):
+    calls = []
+    with pytest.raises(ValueError, match=f"A run has {outputs:,} outputs.* at most {most}"):
+        run(lambda x: calls.append(x) or np.full(outputs, x[0]), k, 500, vectorized=False)
+    assert len(calls) == 1
+
+
+def test_too_many_pairs_are_refused_and_the_other_indices_stay():
+    result = run(lambda x: x[:, 0], 11_586, 32)
+    assert_allclose(result.total_order[0], 1, atol=1e-4)
+    for pairs in lambda: result.second_order, lambda: result.confidence_interval("second_order"):
+        with pytest.raises(ValueError, match="134,235,396 numbers; the limit is 134,217,728"):
+            pairs()
+
+
 def test_plots():
     pytest.importorskip("matplotlib").use("agg")
     problem = gsa.Problem({"$a": (0, 2), "b": gsa.Choice([1, 4]), "idle": (0, 1)})

@@ -106,6 +106,21 @@ def test_rows_and_columns_that_break_its_assumptions():
             gsa.surrogate_from_data(rows, linear(rows), problem)
 
 
+@pytest.mark.parametrize(
+    ("rows", "inputs", "outputs", "message"),
+    [
+        (20, 2**16 + 1, 1, "65,537 inputs vary"),
+        (20, 3, 2**16 + 1, "65,537 outputs"),
+        (20, 2**12, 2**12 + 1, "with 4,096 factors a surrogate takes at most 4,096"),
+        (129, 3, 2**16, "65,536 outputs, a surrogate takes at most 128"),
+    ],
+)
+def test_a_table_beyond_a_limit_is_refused(rows, inputs, outputs, message):
+    x = np.random.default_rng(0).random((rows, inputs))
+    with pytest.raises(ValueError, match=message):
+        gsa.surrogate_from_data(x, np.tile(x[:, :1], outputs))
+
+
 def test_missing_values():
     x = UNIT.sample(64, rng=0)
     y = np.where(np.arange(64) % 9, linear(x), np.nan)
