@@ -54,6 +54,7 @@ class Result:
     _SIGNED: tuple[str, ...] = ()  # measures that may well be negative, and are ranked by their size
     _MEANINGS: Mapping[str, str] = {}  # what a plot calls a measure that does not have its usual meaning
     _SHARED: tuple[str, ...] = ("n_rows", "u")  # arrays that are not by output
+    _COUNTS: tuple[str, ...] = ()  # arrays whose value for a single output is an int, or None for NaN
     names: tuple[str, ...]
     notes: tuple[str, ...]
     _shape: Shape  # of one output, in the results that come from a study

@@ -30,8 +30,9 @@ class Selection(Result):
         self._place: Place
         self._shape: Shape
         vars(self).update(_whole=whole, _place=place, _shape=remaining(whole._output_shape, place))
-        for name in "names", "_ROW", "_SORTED", "_IN_UNITS", "_SIGNED", "_MEANINGS":
+        for name in "names", "_ROW", "_SORTED", "_IN_UNITS", "_SIGNED":
             vars(self)[name] = getattr(whole, name)
+        vars(self).update(_MEANINGS=dict(whole._MEANINGS))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A result cannot be changed.")
@@ -40,6 +41,8 @@ class Selection(Result):
         shape = self._whole._output_shape
         if name in self._whole._SHARED:
             return value
+        if name in self._whole._COUNTS and not self._shape:
+            return None if np.isnan(count := value[self._place]) else int(count)
         if isinstance(value, np.ndarray):
             if name in _BY_RUN:
                 return value[(..., *self._place)][()]

@@ -211,6 +211,6 @@ class VarianceResult(Result):
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What a reader of these indices should know."""
-        moving = [str(axis.name) for axis in stated_axes(self._shape) if axis and not axis.values]
+        moving = [axis.name or "index" for axis in stated_axes(self._shape) if axis and not axis.values]
         notes = [f"The outputs' {listing(moving)} differs between runs, so they are compared by position."]
         return (*self._warnings, *notes * bool(moving), *self._remarks())

@@ -127,6 +127,17 @@ def test_a_large_subset_takes_one_run_and_says_so():
         gsa.subset_indices(f.model, f.problem, 4096, [f.problem.names[:30]], max_order=30)
 
 
+def test_the_dimensions_of_a_selected_output_are_whole_numbers_or_none():
+    def model(x):
+        return np.column_stack([x[:, 0], x[:, 0] * x[:, 1], np.ones(len(x))])
+
+    with pytest.warns(gsa.GsaWarning, match="constant"):
+        result = gsa.effective_dimension(model, UNIT, 256, **NUMPY)
+    found = [result.select(output).truncation for output in range(3)]
+    assert found == [1, 2, None] and type(found[1]) is type(result.select(1).superposition) is int
+    assert result.select(slice(0, 2)).truncation.tolist() == [1, 2]
+
+
 def test_ranking():
     f = tf.ishigami()
     result = gsa.subset_indices(f.model, f.problem, 4096, [["x3"], ["x2"], ["x1"]], rng=0, workers=1)

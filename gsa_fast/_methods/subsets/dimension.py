@@ -114,6 +114,7 @@ class DimensionResult(MixedResult):
 
     __module__ = "gsa_fast"
     _ROW = "dimension"
+    _COUNTS = ("truncation", "superposition")
     truncation: PerOutput
     superposition: PerOutput
     mean_dimension: PerOutput

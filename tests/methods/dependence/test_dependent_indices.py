@@ -1,6 +1,7 @@
 """Kucherenko's indices and Shapley effects against closed forms, and what the other methods do."""
 
 import math
+import pickle
 import sys
 from functools import cache
 from itertools import combinations
@@ -334,3 +335,13 @@ def test_a_vectorized_model_takes_few_blocks_of_a_large_set_at_a_time(method):
     problem = normal_problem((np.eye(512) + 1) / 2)
     route = (gsa.SobolStudy if method is gsa.sobol else gsa.ShapleyStudy)(problem)._make_plan(0).route
     assert tile_limit(route, 1) == 16
+
+
+def test_a_selection_of_shapley_effects_can_be_pickled():
+    chosen = gsa.shapley(lambda x: x, gsa.Problem.unit(2), 64, vectorized=True, rng=0).select(1)
+    assert repr(pickle.loads(pickle.dumps(chosen))) == repr(chosen)
+
+
+def test_shapley_refuses_too_many_sums():
+    with pytest.raises(ValueError, match="sums for 9,000 outputs"):
+        gsa.shapley(lambda x: np.full(9000, x[0]), gsa.Problem.unit(1000), 2)

@@ -298,3 +298,8 @@ def test_named_outputs_get_a_panel_each_and_idle_factors_do_not_crowd():
         assert text.get_text() == "x2" and ", b" in ax.get_title("left")
         assert_allclose(text.xy, (3, 0))
     matplotlib.pyplot.close("all")
+
+
+def test_too_many_sums_are_refused():
+    with pytest.raises(ValueError, match="16,780,194 sums for 4,194 outputs"):
+        gsa.morris(lambda x: np.full(4194, x[0]), gsa.Problem.unit(1000), 2)
