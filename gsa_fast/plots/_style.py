@@ -82,7 +82,8 @@ def leading(scores: Array, top: int | None) -> Array:
 
 def shown_of(shown: int, count: int) -> str:
     """Return words for a title that say how many factors are left out, or nothing if none is."""
-    return f"the {shown:,} leading factors of {count:,}" if shown < count else ""
+    words = "the leading factor" if shown == 1 else f"the {shown:,} leading factors"
+    return f"{words} of {count:,}" if shown < count else ""
 
 
 def title(ax: Any, *parts: str) -> None:

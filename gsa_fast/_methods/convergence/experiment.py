@@ -105,9 +105,11 @@ def convergence(
     Parameters
     ----------
     function : gsa_fast.testfunctions.TestFunction
+        A model with its problem and its exact indices.
     sizes : sequence of int
         The numbers of blocks, best powers of two. Each method has its own number of runs for them.
     replicas : int
+        The studies of each method and size, over which the error is averaged.
     estimators : str, list or mapping
         The methods to compare: each the name of an estimator, or a ``(name, design)`` pair. A mapping gives
         them labels.

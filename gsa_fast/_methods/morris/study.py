@@ -13,8 +13,6 @@ from gsa_fast._methods.morris.plan import make_plan
 from gsa_fast._methods.morris.result import MorrisDesign, MorrisResult
 from gsa_fast._problem.problem import Problem
 
-_LEVELS = 4
-
 
 class MorrisStudy(DesignStudy[MorrisResult]):
     """A Morris study that can be driven from outside, saved, resumed and grown.
@@ -38,12 +36,12 @@ class MorrisStudy(DesignStudy[MorrisResult]):
         problem: Problem,
         *,
         design: MorrisDesign = "trajectory",
-        levels: int = _LEVELS,
+        levels: int = 4,
         on_failure: OnFailure = "raise",
         rng: Seed = None,
     ) -> None:
         self._radial = checks.one_of("design", design, get_args(MorrisDesign)) == "radial"
-        if (levels := checks.integer("levels", levels, minimum=2)) != _LEVELS and self._radial:
+        if (levels := checks.integer("levels", levels, minimum=2)) != 4 and self._radial:
             raise ValueError("levels is for trajectories. The radial design has no grid.")
         if levels % 2:
             raise ValueError(f"levels must be even, so that a step leads to another level, not {levels}.")
@@ -81,7 +79,7 @@ def morris(
     n: int,
     *,
     design: MorrisDesign = "trajectory",
-    levels: int = _LEVELS,
+    levels: int = 4,
     on_failure: OnFailure = "raise",
     rng: Seed = None,
     vectorized: bool = False,

@@ -78,11 +78,12 @@ def shapley(
 
     Parameters
     ----------
-    model : callable, CModel, Command or Simulator
-    problem : Problem
+    model, problem
+        As for `sobol`.
     n : int
         The number of blocks, best a power of two. A block is ``factors + 1`` runs.
     sampler : {"sobol", "random"}
+        Scrambled Sobol' points, or independent random ones.
     on_failure, rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 

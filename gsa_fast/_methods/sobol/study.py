@@ -157,8 +157,9 @@ def sobol(
 
     Parameters
     ----------
-    model : callable, CModel or Command
-        Takes one point of shape ``(k,)`` and returns a number or an array. A function compiled with
+    model : callable, CModel, Command or Simulator
+        Takes one point of shape ``(k,)``, or the inputs by name if its parameters bear their names (see
+        `by_name`). Returns a number, an array, or named outputs such as a dict. A function compiled with
         ``numba.njit`` runs inside the kernel, on every core.
     problem : Problem
     n : int
@@ -183,14 +184,14 @@ def sobol(
     keep_outputs : bool
         Keep every output, for ``result.outputs`` and bootstrap intervals.
     rng : int, numpy.random.Generator or None
-        The same seed gives the same bits for any `workers` or `executor`.
+        The seed. The same one gives the same bits for any `workers` or `executor`.
     vectorized : bool
         The model takes points as rows, of shape ``(m, k)``, and returns shape ``(m,)`` or ``(m, ...)``.
     tol : float, optional
         Double the blocks, from 256 up to `n`, until every 95 % interval is within `tol` of its index.
     workers : int, optional
-        Threads for a compiled model, processes for a Python one, copies of a `Command`. -1 means every core.
-        The default is every core for ``numba.njit`` and one for the rest.
+        Threads for a compiled model, processes for a Python one, copies of a `Command` or `Simulator`.
+        -1 means every core. The default is every core for ``numba.njit`` and one for the rest.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Runs the tasks, two in flight for each of its workers (or of `workers`).
     checkpoint : path, optional
