@@ -96,9 +96,12 @@ def _inputs(document: dict[str, Any], folder: str, encoding: str | None) -> tupl
 def _from_document(document: dict[str, Any], folder: str, encoding: str | None) -> tuple[Any, dict[str, Any]]:
     """Return the inputs and groups, and the problem's keyword arguments."""
     options: dict[str, Any] = {}
-    if "correlation" in document:
+    is_salib = "inputs" not in document and document.keys() & {"names", "bounds", "num_vars"}
+    stated = document.get("correlation")
+    is_ours = isinstance(stated, Mapping) and not {"kind", "pairs"}.isdisjoint(map(key_of, stated))
+    if "correlation" in document and (is_ours or not is_salib):  # a SALib problem may have any other keys
         options["correlation"] = stated_correlation(document.pop("correlation"), folder, encoding)
-    if "inputs" not in document and document.keys() & {"names", "bounds", "num_vars"}:
+    if is_salib:
         return parse_salib(document), options | {"outputs": salib_outputs(document)}
     for key in document:
         if key not in _KEYS:

@@ -222,7 +222,7 @@ def _check_totals(name: str, rows: list[Record], at: int, numeric: list[int], de
             adds_up = all(math.isclose(stated[j], sums[j], rel_tol=0.005) for j in stated)
             # A list of values is no sum, and a second row may well repeat the first.
             lists = any(re.search(r"\d", row.cells[j]) for j in numeric if j < len(row.cells)) and not stated
-            if adds_up and not lists and (stop > 1 or row is rows[-1]):
+            if adds_up and not lists and stop > 1:
                 fix = "Delete that row or, if it is an input, rename it."
                 raise fault(name, row.line, f"{word!r} marks a row of totals. {fix}")
             if row is rows[-1] or (adds_up and not lists):

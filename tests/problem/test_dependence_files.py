@@ -1,5 +1,6 @@
 """Correlations and joint blocks in problem files, spreadsheets and study files."""
 
+import itertools
 import json
 import zipfile
 from pathlib import Path
@@ -231,3 +232,32 @@ def test_a_long_list_is_no_matrix(tmp_path):
     (tmp_path / "list.csv").write_text("".join(f"x{i},1\n" for i in range(50)))
     with pytest.raises(ValueError, match="50 rows, but none has a number for each"):
         gsa.Correlation.read(tmp_path / "list.csv", kind="normal")
+
+
+def test_a_salib_file_with_a_correlation_of_its_own_making_still_opens(tmp_path):
+    document = {"names": ["a", "b"], "bounds": [[0, 1], [0, 1]], "correlation": [[1, 0.5], [0.5, 1]]}
+    with pytest.warns(gsa.GsaWarning, match="no effect: 'correlation'. The inputs are independent"):
+        assert read(tmp_path, json.dumps(document), "p.json") == gsa.Problem({"a": (0, 1), "b": (0, 1)})
+
+
+def test_sets_beyond_their_limits_are_refused(tmp_path):
+    names = [f"x{i}" for i in range(2001)]
+
+    def chain(count):
+        pairs = dict.fromkeys(itertools.pairwise(names[:count]), 0.3)
+        correlation = gsa.Correlation(pairs, kind="normal")
+        return gsa.Problem(dict.fromkeys(names, (0, 1)), {"set": names[:count]}, correlation=correlation)
+
+    with pytest.raises(ValueError, match=r"connect 2,001 inputs.*limit for one set is 2,000"):
+        chain(2001)
+    with pytest.raises(ValueError, match="17 matrices takes 34,000,000 terms"):
+        study = gsa.SobolStudy(chain(2000), estimator="saltenis", design=gsa.designs.Radial(resamples=16))
+        study.ask(1)
+    block = {"distribution": "multivariate_normal", "names": names, "mean": [], "covariance": []}
+    with pytest.raises(ValueError, match="2,001 inputs, and the limit is 2,000"):
+        read(tmp_path, json.dumps({"inputs": {"block": block}}), "p.json")
+
+
+def test_a_second_input_that_is_named_total_still_opens(tmp_path):
+    with pytest.warns(gsa.GsaWarning, match="'total' is read as an input"):
+        assert read(tmp_path, "name,low,high\npart,0,1\ntotal,0,1\n", "p.csv").names == ("part", "total")
