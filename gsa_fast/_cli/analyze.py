@@ -2,9 +2,9 @@
 
 With --study, the runs are those that `gsa-fast sample` wrote. A file has an id
 column, with rows in any order, or else has its rows in the order of the points.
-For sobol, morris and rbd-fast, give all the files each time: the study file is
-never changed. For the other methods it keeps the outputs, and until the last round
-the command says what is needed next. The parts of `gsa-fast run --part` are
+For sobol, shapley, morris and rbd-fast, give all the files each time: the study
+file is never changed. For the other methods it keeps the outputs, and until the last
+round the command says what is needed next. The parts of `gsa-fast run --part` are
 found beside the study file, and need no -Y.
 
 With -p alone, the runs are those of SALib's Sobol' sample, in its order, or

@@ -52,7 +52,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("model", nargs="?", metavar="MODEL", help=help)
     arguments.add_problem(parser, " (default: the one in the model's own file)")
     help = (
-        "sobol: blocks of factors + 2 runs, best a power of two; morris: blocks of factors + 1 runs; "
+        "sobol: blocks of factors + 2 runs, best a power of two; morris, shapley: blocks of factors + 1; "
         "rbd-fast: points; surrogate, adaptive: the same as --budget; "
         "screen: rows for each test (default: 64)"
     )

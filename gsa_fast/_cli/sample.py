@@ -46,8 +46,9 @@ _EITHER = "Give either -n for new points, or --pending for those that have no ou
 def add_arguments(parser: Parser) -> None:
     arguments.add_problem(parser, " (needed for a new study)")
     help = (
-        "sobol: how many more blocks, each of factors + 2 runs; rbd-fast: the points of the whole study; "
-        "surrogate, adaptive: the same as --budget; screen: rows for each test (default: 64)"
+        "sobol: how many more blocks, each of factors + 2 runs; morris, shapley: the same, of factors + 1; "
+        "rbd-fast: the points of the whole study; surrogate, adaptive: the same as --budget; "
+        "screen: rows for each test (default: 64)"
     )
     parser.add_argument("-n", "--samples", dest="n", type=whole(1), metavar="N", help=help)
     parser.add_argument("--study", required=True, metavar="FILE", help="made if it does not exist")

@@ -185,3 +185,11 @@ def test_telling_advises_dropping_only_once_a_run_has_succeeded():
         study.tell(ids, np.full(5, np.nan))
     with pytest.raises(gsa.FailedRunError, match=r"(?s)run 1, .*other runs alone.*drop"):
         study.tell(ids[:2], [[1.0, 2.0], [1.0]])
+
+
+def test_an_unusable_output_and_a_hopeless_study_are_named_as_such(unit3):
+    with pytest.raises(TypeError, match="not None") as caught:
+        gsa.sobol(lambda x: None, unit3, 4)
+    assert caught.value.__notes__[-1].startswith("That output came from run 0")
+    with pytest.raises(gsa.FailedRunError, match=r"^All 4 blocks so far have a failed run\. The first was"):
+        gsa.sobol(lambda x: np.nan, unit3, 4, on_failure="drop")

@@ -18,6 +18,7 @@ _MOST_TILE_OUTPUTS, _MOST_TILE_BASE = 2**21, 2**23
 # Attributes that mark a run's error, and travel with it.
 LEAKS = "_gsa_fast_leaks"  # it came from Numba code, which did not free its arrays
 SYSTEMATIC = "_gsa_fast_systematic"  # it would spoil every block
+UNUSABLE = "_gsa_fast_unusable"  # it is ours, about what the model returned
 
 
 def tile_limit(route: Route, n_outputs: int) -> int:

@@ -14,6 +14,7 @@ from gsa_fast._engine.models.advice import Advisor
 from gsa_fast._engine.models.base import (
     SKIP_BLOCK,
     STOP,
+    UNUSABLE,
     Model,
     Outputs,
     Request,
@@ -168,6 +169,7 @@ class PointModel(PythonModel):
             if error := found.shortfall(array.shape):
                 raise error
         except (TypeError, ValueError) as error:  # such as None from a solver that has given up
+            vars(error)[UNUSABLE] = True
             found.note(at, error)
             found.y[at] = np.nan
             return False

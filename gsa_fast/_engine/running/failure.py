@@ -10,7 +10,7 @@ import numpy as np
 from gsa_fast._base.checks import Array
 from gsa_fast._base.errors import FailedRunError, listing
 from gsa_fast._base.shapes import Shape, labels_at
-from gsa_fast._engine.models.base import LEAKS, SYSTEMATIC
+from gsa_fast._engine.models.base import LEAKS, SYSTEMATIC, UNUSABLE
 from gsa_fast._problem.problem import Problem, structure
 
 _ADVICE = 'To leave out the blocks with failed runs, pass on_failure="drop".'
@@ -52,6 +52,8 @@ class Failure:
         """Say what went wrong."""
         if hasattr(self.error, LEAKS):
             return f"raised {f'{type(self.error).__name__}: {self.error}':.200}. {_LEAK}"
+        if hasattr(self.error, UNUSABLE):
+            return f"gave an output that cannot be used. {self.error}"
         if self.error is not None:
             return f"raised {type(self.error).__name__}: {self.error}"
         bad = int(np.flatnonzero(~np.isfinite(self.output))[0])
@@ -68,16 +70,21 @@ class Failure:
         others = self.run_id > 0 or (self.error is None and self.n_failed < self.n_made)
         return _ADVICE if has_shape and others else "No run has succeeded yet."
 
-    def exception(self, problem: Problem, advice: str = "") -> BaseException:
-        """Return the model's own exception with a note on the run, or else a `FailedRunError`."""
-        place, error, advice = self.place(problem), self.error, advice or self.advice(has_shape=True)
-        count = f"{self.n_failed:,} of the last {self.n_made:,} runs failed"
+    def exception(self, problem: Problem, advice: str = "", summary: str = "") -> BaseException:
+        """Return the model's own exception with a note on the run, or else a `FailedRunError`.
+
+        A `summary` of the failures stands in place of their count, and of the advice.
+        """
+        place, error = self.place(problem), self.error
+        advice = "" if summary else advice or self.advice(has_shape=True)
+        count = summary or f"{self.n_failed:,} of the last {self.n_made:,} runs failed."
         if error is None:
-            error = FailedRunError(f"{count}. The first was {place}, which {self.cause()}. {advice}".strip())
+            error = FailedRunError(f"{count} The first was {place}, which {self.cause()}. {advice}".strip())
         elif type(error) is FailedRunError:
-            error = FailedRunError(f"{count}. The first was {place}. {advice}".strip() + f"\n{error}")
+            error = FailedRunError(f"{count} The first was {place}. {advice}".strip() + f"\n{error}")
         else:
-            error.add_note(f"The model raised this in {place}. {advice}".strip())
+            what = "That output came from" if hasattr(error, UNUSABLE) else "The model raised this in"
+            error.add_note(f"{what} {place}. {summary or advice}".strip())
         if isinstance(error, FailedRunError):
             error.run_id, error.point = self.run_id, self.point
         return error

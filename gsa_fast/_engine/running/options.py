@@ -1,7 +1,7 @@
 """The types of the arguments that every method which runs a model takes."""
 
 from collections.abc import Callable
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from gsa_fast._engine.models.command import Command
 from gsa_fast._engine.models.foreign import CModel
@@ -16,4 +16,3 @@ class Executor(Protocol):
 
 # SciPy's LowLevelCallable is a tuple.
 ModelLike: TypeAlias = Callable[..., object] | tuple[object, ...] | CModel | Command | Simulator
-OnFailure: TypeAlias = Literal["raise", "drop"]

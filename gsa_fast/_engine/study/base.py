@@ -15,11 +15,12 @@ from numpy.typing import ArrayLike
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.interrupts import uninterrupted
+from gsa_fast._base.types import OnFailure
 from gsa_fast._engine.models.base import Model, ShapeError, is_shorter
 from gsa_fast._engine.models.command import OutOfStepError
 from gsa_fast._engine.plan import MOST_ARRAY_VALUES, check_points
 from gsa_fast._engine.points.sequence import MOST_POINTS
-from gsa_fast._engine.running.options import ModelLike, OnFailure
+from gsa_fast._engine.running.options import ModelLike
 from gsa_fast._engine.running.runner import Runner
 from gsa_fast._engine.running.tasks import Piece
 from gsa_fast._engine.study import storage
@@ -306,7 +307,7 @@ class Study(Generic[ResultT]):
             if ledger.drop and first and ledger.is_hopeless(n):
                 what = "blocks so far have a failed run" if ledger.plan.n_terms else "runs so far have failed"
                 self._course.forget_failures()
-                raise first.exception(self._problem, f"All {ledger.n:,} {what}.")
+                raise first.exception(self._problem, summary=f"All {ledger.n:,} {what}.")
             save_if_due(piece.seconds if piece else None)
 
         return pause

@@ -36,15 +36,16 @@ class Identity(NamedTuple):
         return self._asdict() | {"problem": structure(self.problem).describe()}
 
     def check(self, stored: "Identity", file: StudyFile, grows: str = "") -> None:
-        """Refuse a file that holds another study. The option that `grows` may have been raised."""
+        """Refuse a file that holds another study. The option that `grows` may rise, and `tol` then change."""
         if stored.method != self.method:
             raise file.refusal(f"holds a study by another method ({stored.method!s:.40})")
         if difference := structure(self.problem).difference(structure(stored.problem)):
             raise file.refusal(f"holds a study of another problem: {difference}")
+        grown = bool(grows) and self.options[grows] != stored.options[grows]
         for name, value in self.options.items():
             # A switch that came with a later release is off in the files from before it.
             before = stored.options.get(name, False) if isinstance(value, bool) else stored.options[name]
-            if before != value and not _may_change(name, before, value, grows):
+            if before != value and not (_may_change(name, before, value, grows) or (grown and name == "tol")):
                 raise file.refusal(
                     f"holds a study with other options: {name}={before!r:.80}, not {value!r:.80}"
                 )

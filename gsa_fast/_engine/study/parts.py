@@ -226,7 +226,7 @@ class _Journal:
         """Stop a job that drops failed runs if there is nothing else."""
         if self.drop and self._failure and self.shape is None and self.n_failed >= self._hopeless_at:
             raise self._failure.exception(
-                self.plan.problem, f"All {self.n_failed:,} runs so far have failed."
+                self.plan.problem, summary=f"All {self.n_failed:,} runs so far have failed."
             )
 
     def add_piece(self, piece: Piece) -> None:

@@ -40,9 +40,14 @@ def _checked_ids(ledger: Ledger, given: Array) -> Array:
     return ids
 
 
+def _each(ids: Array) -> str:
+    distinct = np.unique(ids)
+    return f"{'Each of the run ids' if len(distinct) > 1 else 'Run id'} {listing(distinct)}"
+
+
 def _refuse_changed(ids: Array) -> None:
     if len(ids):
-        raise ValueError(f"Run id {listing(np.unique(ids))} was told before with another value. {_UNCHANGED}")
+        raise ValueError(f"{_each(ids)} was told before with another value. {_UNCHANGED}")
 
 
 def _new_runs(ledger: Ledger, ids: Array, marks: Array) -> Array:
@@ -58,7 +63,7 @@ def _new_runs(ledger: Ledger, ids: Array, marks: Array) -> Array:
     _refuse_changed(ids[summed][known][differ(before, marks[summed][known], ledger.void)])
     if len(forgotten := ids[summed][~known & ~spared[summed]]):
         raise ValueError(
-            f"Run id {listing(forgotten)} is already part of the sums. A repeat can be compared only with "
+            f"{_each(forgotten)} is already part of the sums. A repeat can be compared only with "
             f"about the last {RECENT_RUNS:,} runs that were told; pending() has what is missing. {_UNCHANGED}"
         )
     return np.flatnonzero(~(again | held | summed))

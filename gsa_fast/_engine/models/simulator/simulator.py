@@ -95,9 +95,12 @@ class Simulator:
         From each output's name to one of: a regular expression for stdout, with a group around the number;
         ``(file, pattern)``; ``(file or None, pattern, match)``, where `match` is "first", "last" or "all"; or
         a function of the run's folder. One of these in place of the mapping gives the whole output.
-    templates, files, links : sequence of paths, or mapping from the name in a run's folder to a path
-        Files that are filled in, files or folders that are copied, and those that are linked because they are
-        large and the program only reads them.
+    templates : sequence of paths, or mapping from the name in a run's folder to a path
+        Files whose slots are filled in for each run.
+    files : sequence of paths, or mapping
+        Files or folders that are copied into each run's folder.
+    links : sequence of paths, or mapping
+        Files or folders that are linked instead, because they are large and the program only reads them.
     stdin : path, optional
         The template or file that the program reads as its standard input.
     timeout : float, optional
