@@ -17,45 +17,68 @@ import numpy as np
 import gsa_fast as gsa
 from benchmarks import models
 
+MODELS = {
+    "g": models.g_function,
+    "quadratics": models.quadratics,
+    "series": models.series,
+    "ode": lambda k: models.epidemic(),
+}
+
 
 class Workload:
-    """A model in the `form` "point", "tile" or "numpy", of the `kind` "g", "normal", "series" or "ode"."""
+    """A model of the `kind` "g", "quadratics", "series" or "ode", in the `form` "point", "tile" or "numpy".
 
-    def __init__(self, k, n, form="tile", kind="g", second_order=False):
-        self.k, self.n, self.form, self.second_order, self.normal = k, n, form, second_order, kind == "normal"
-        self.models = {"ode": models.epidemic, "series": lambda: models.series(k)}.get(
-            kind, lambda: models.g_function(k)
-        )()
+    Its inputs have the `law` "uniform", "normal", "beta" or "betas", which differ from each other.
+    """
+
+    def __init__(self, k, n, form="tile", kind="g", law="uniform", correlated=False, second_order=False):
+        self.k, self.n, self.form, self.law, self.second_order = k, n, form, law, second_order
+        self.models = MODELS[kind](k)
         names = gsa.Problem.unit(k).names
         self.bounds = getattr(self.models, "bounds", dict.fromkeys(names, (0.0, 1.0)))
         self.whole = self.models.numpy if form == "numpy" else self.models.parallel
-        self.n_runs = 2 * k + 2 if second_order else k + 2
+        self.n_runs = 2 * k + 2 if second_order or correlated else k + 2
+        self.correlation = None
+        if correlated:
+            from benchmarks.dependence.cases import random_correlation
+
+            self.correlation = random_correlation(k, k)
+
+    def each(self, uniform, normal, beta):
+        """Return a tool's description of each input, from its way to state each law."""
+        if self.law == "uniform":
+            return [uniform(*bounds) for bounds in self.bounds.values()]
+        if self.law == "normal":
+            return [normal(0.5, 0.3) for _ in self.bounds]
+        return [beta(2 + i / self.k * (self.law == "betas"), 5) for i in range(self.k)]
 
     def distributions(self):
         from scipy import stats
 
-        return [
-            stats.norm(0.5, 0.3) if self.normal else stats.uniform(a, b - a) for a, b in self.bounds.values()
-        ]
+        return self.each(lambda a, b: stats.uniform(a, b - a), stats.norm, stats.beta)
 
     def problem(self):
-        return gsa.Problem(
-            dict(zip(self.bounds, self.distributions(), strict=True)) if self.normal else self.bounds
-        )
+        laws = self.bounds.values() if self.law == "uniform" else self.distributions()
+        correlation = None if self.correlation is None else gsa.Correlation(self.correlation, kind="normal")
+        return gsa.Problem(dict(zip(self.bounds, laws, strict=True)), correlation=correlation)
 
     def salib(self):
-        spec = {"num_vars": self.k, "names": list(self.bounds), "bounds": list(self.bounds.values())}
-        return spec | ({"bounds": [(0.5, 0.3)] * self.k, "dists": ["norm"] * self.k} if self.normal else {})
+        bounds = self.each(*[lambda a, b: (a, b)] * 3)
+        spec = {"num_vars": self.k, "names": list(self.bounds), "bounds": bounds}
+        return spec | ({"dists": ["norm"] * self.k} if self.law == "normal" else {})
 
     def jaxgsa(self):
         import jax
         import jaxgsa
 
         jax.config.update("jax_enable_x64", True)
-        normal = {"dist": "gaussian", "mean": 0.5, "variance": 0.09}
-        return jaxgsa, jaxgsa.Problem.from_dict(
-            {name: normal if self.normal else b for name, b in self.bounds.items()}
+        laws = self.each(
+            lambda a, b: (a, b),
+            lambda mean, sd: {"dist": "gaussian", "mean": mean, "variance": sd**2},
+            lambda a, b: {"dist": "beta", "a": a, "b": b},
         )
+        inputs = dict(zip(self.bounds, laws, strict=True))
+        return jaxgsa, jaxgsa.Problem.from_dict(inputs, correlation=self.correlation)
 
     def outputs(self):
         return self.whole(gsa.SobolStudy(self.problem(), rng=0).ask(self.n)[1])
@@ -108,9 +131,7 @@ def sobol_openturns(w):
 
     method = "QMC" if 2 * w.k <= 1111 else "MonteCarlo"  # its Sobol' sequence has 1111 dimensions
     ot.ResourceMap.SetAsString("SobolIndicesExperiment-SamplingMethod", method)
-    joint = ot.JointDistribution(
-        [ot.Normal(0.5, 0.3) if w.normal else ot.Uniform(*b) for b in w.bounds.values()]
-    )
+    joint = ot.JointDistribution(w.each(ot.Uniform, ot.Normal, lambda a, b: ot.Beta(a, b, 0, 1)))
 
     def call():
         x = ot.SobolIndicesExperiment(joint, w.n, w.second_order).generate()
@@ -136,17 +157,18 @@ def sobol_jaxgsa(w):
     return call
 
 
-def sobol_bare(w):
+def sobol_bare(w, n=None, n_runs=None):
     """The model's calls alone, on every core. A tile is as wide as the engine's."""
     from gsa_fast._engine.models.jitted import _tile_width
     from gsa_fast._engine.models.vectorized import VectorizedModel
 
+    n, n_runs = n or w.n, n_runs or w.n_runs
     if w.form == "numpy":
         x = np.asfortranarray(np.random.default_rng(0).random((VectorizedModel._call_rows(w.k), w.k)))
-        return lambda: [w.whole(x)[0] for _ in range(w.n * w.n_runs // len(x))] and None
+        return lambda: [w.whole(x)[0] for _ in range(n * n_runs // len(x))] and None
     if w.form == "tile":
-        return lambda: w.models.bare_tiles(w.n, w.n_runs, _tile_width(w.k)) and None
-    return lambda: w.models.bare_points(w.n, w.n_runs) and None
+        return lambda: w.models.bare_tiles(n, n_runs, _tile_width(w.k)) and None
+    return lambda: w.models.bare_points(n, n_runs) and None
 
 
 def analysis_ours(w):
@@ -206,7 +228,83 @@ def rbd_salib(w):
 
 
 def rbd_bare(w):
-    return lambda: w.models.bare_points(w.n // 100, 100) and None
+    """As many rows through the model, on every core."""
+    return sobol_bare(w, 1024, round(w.n / 1024))
+
+
+def kucherenko_ours(w):
+    return sobol_ours(w)
+
+
+def kucherenko_jaxgsa(w):
+    jaxgsa, problem = w.jaxgsa()
+
+    def call():
+        design = jaxgsa.kucherenko.sample(problem, base_n=w.n, seed=0, verbose=False)
+        y = w.whole(np.asarray(design.samples))
+        return np.asarray(jaxgsa.kucherenko.analyze(design, y, verbose=False).ST)
+
+    return call
+
+
+def kucherenko_bare(w):
+    return sobol_bare(w)
+
+
+def shapley_ours(w):
+    model, problem = getattr(w.models, w.form), w.problem()
+
+    def call():
+        result = gsa.shapley(model, problem, w.n, vectorized=w.form != "point", rng=0)
+        result.confidence_interval()
+        return result.shapley
+
+    return call
+
+
+def shapley_salib(w, seed=1):
+    from SALib.analyze import shapley as analysis
+    from SALib.sample import shapley as sampling
+
+    def call():
+        x = sampling.sample(w.salib(), w.n, seed=seed)
+        return analysis.analyze(w.salib(), x, w.whole(x))["shapley_normalized"]
+
+    return call
+
+
+def shapley_bare(w):
+    return sobol_bare(w, w.n, w.k + 1)
+
+
+def morris_ours(w):
+    model, problem = getattr(w.models, w.form), w.problem()
+    return lambda: gsa.morris(model, problem, w.n, vectorized=w.form != "point", rng=0) and None
+
+
+def morris_salib(w):
+    from SALib.analyze import morris as analysis
+    from SALib.sample import morris as sampling
+
+    def call():
+        x = sampling.sample(w.salib(), w.n, seed=1)
+        analysis.analyze(w.salib(), x, w.whole(x), num_resamples=2, seed=1)
+
+    return call
+
+
+def morris_jaxgsa(w):
+    jaxgsa, problem = w.jaxgsa()
+
+    def call():
+        design = jaxgsa.morris.sample(problem, w.n, seed=0, verbose=False)
+        np.asarray(jaxgsa.morris.analyze(design, w.whole(np.asarray(design.samples)), verbose=False).mu_star)
+
+    return call
+
+
+def morris_bare(w):
+    return sobol_bare(w, 1024, round(w.n * (w.k + 1) / 1024))
 
 
 def delta_ours(w, measure="delta"):
@@ -238,6 +336,38 @@ def easi_salib(w):
 
     x, y = w.table()
     return lambda: rbd_fast.analyze(w.salib(), x, y, num_resamples=0, seed=1)["S1"]
+
+
+def pawn_ours(w):
+    x, y = w.table()
+    return lambda: gsa.given_data(x, y, measures="pawn", classes=10, rng=0).raw["pawn"]
+
+
+def pawn_salib(w):
+    from SALib.analyze import pawn
+
+    x, y = w.table()
+    return lambda: pawn.analyze(w.salib(), x, y)["median"]
+
+
+def pawn_jaxgsa(w):
+    import jax.numpy as jnp
+
+    jaxgsa, problem = w.jaxgsa()
+    x, y = map(jnp.asarray, w.table())
+    return lambda: np.asarray(jaxgsa.pawn.analyze(problem, x, y, verbose=False).pawn)
+
+
+def prcc_ours(w):
+    return delta_ours(w, "prcc")
+
+
+def prcc_openturns(w):
+    import openturns as ot
+
+    x, y = w.table()
+    x, y = ot.Sample(x), ot.Sample(y[:, None])
+    return lambda: np.array(ot.CorrelationAnalysis(x, y).computePRCC())
 
 
 def points_ours(w):

@@ -37,14 +37,34 @@ AGAINST_PEERS = [
     ),
     ("G, k = 10000, n = 64: `@njit`, vectorized", "sobol", {"k": 10_000, "n": 64}),
     ("G, k = 30, n = 8192: second order", "sobol", {"k": 30, "n": 8192, "second_order": True}),
-    ("G, k = 100, n = 8192: normal inputs", "sobol", {"k": 100, "n": 8192, "kind": "normal"}),
+    ("G, k = 100, n = 8192: normal inputs", "sobol", {"k": 100, "n": 8192, "law": "normal"}),
+    ("G, k = 100, n = 8192: beta inputs", "sobol", {"k": 100, "n": 8192, "law": "beta"}),
+    *(
+        (f"Quadratics, k = {k}, n = {n}", "sobol", {"k": k, "n": n, "kind": "quadratics"})
+        for k, n in SIZES[:2]
+    ),
     ("Epidemic ODE, k = 8, n = 8192", "sobol", {"k": 8, "n": 8192, "form": "point", "kind": "ode"}),
     ("1000 outputs, k = 10, n = 4096", "sobol", {"k": 10, "n": 4096, "form": "point", "kind": "series"}),
     ("1000 outputs, the analysis alone", "analysis", {"k": 10, "n": 4096, "kind": "series"}),
-    ("RBD, k = 100, n = 100001: one point", "rbd", {"k": 100, "n": 100_001, "form": "point"}),
-    ("RBD, k = 100, n = 100001: vectorized", "rbd", {"k": 100, "n": 100_001}),
+    *(
+        (
+            f"Kucherenko, k = {k}, n = {n}: {law} inputs",
+            "kucherenko",
+            {"k": k, "n": n, "law": law, "correlated": True},
+        )
+        for law in ("uniform", "normal")
+        for k, n in ((10, 2**17), (100, 2**12))
+    ),
+    *(
+        (f"{name}, k = 100, n = {n}: {FORMS[form]}", name.lower(), {"k": 100, "n": n, "form": form})
+        for name, n in (("Shapley", 8192), ("Morris", 1000), ("RBD", 100_001))
+        for form in ("point", "tile")
+    ),
+    ("RBD, k = 100, n = 100001: quadratics", "rbd", {"k": 100, "n": 100_001, "kind": "quadratics"}),
     ("Given data: delta, k = 10, n = 16383", "delta", {"k": 10, "n": 16_383}),
     ("Given data: EASI, k = 100, n = 100001", "easi", {"k": 100, "n": 100_001}),
+    ("Given data: PAWN, k = 100, n = 100000", "pawn", {"k": 100, "n": 100_000}),
+    ("Given data: PRCC, k = 100, n = 100000", "prcc", {"k": 100, "n": 100_000}),
     ("Sobol' points, 2^20 x 64", "points", {"k": 64, "n": 2**20}),
     ("The README's example as a process", "process", {"k": 10, "n": 4096}),
 ]
@@ -67,6 +87,14 @@ def _pairs():
                 _cell("sobol_ours", w),
                 1,
             )
+    w = {"k": 100, "n": 8192, "kind": "quadratics"}
+    for label, cell in {
+        "normal inputs / uniform": _cell("sobol_ours", w | {"law": "normal"}),
+        "beta inputs / uniform": _cell("sobol_ours", w | {"law": "beta"}),
+        "100 different betas / uniform": _cell("sobol_ours", w | {"law": "betas"}),
+        "spectral estimator / default": _cell("sobol_ours", w, estimator="spectral"),
+    }.items():
+        yield f"Quadratics, k = 100: {label}", cell, _cell("sobol_ours", w), 1
     w = {"k": 100, "n": 8192}
     yield "C model / a bare loop of its calls, k = 100", _cell("c_ours", w), _cell("c_bare", w), 1
     w = {"k": 3, "n": 1024}
@@ -195,7 +223,8 @@ def _size(size):
 def _peer_cell(task, peer, workload, ours):
     from benchmarks import contenders
 
-    if not hasattr(contenders, f"{task}_{peer}") or (peer == "scipy" and workload.get("second_order")):
+    lacks = {"scipy": workload.get("second_order"), "salib": workload.get("law") == "beta"}.get(peer)
+    if not hasattr(contenders, f"{task}_{peer}") or lacks:
         return "-"
     if not util.find_spec(MODULES.get(peer, peer)):
         return "not installed"

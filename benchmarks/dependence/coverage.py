@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 import gsa_fast as gsa
+from benchmarks.contenders import Workload, shapley_salib
 
-from .cases import CASES, Case
+from .cases import CASES, Case, g_function
 
 
 def scores(case: Case, n: int, seeds: int) -> dict[str, Any]:
@@ -24,7 +25,20 @@ def scores(case: Case, n: int, seeds: int) -> dict[str, Any]:
     return {name: np.mean(rows, axis=0) ** [0.5, 1] for name, rows in found.items()}
 
 
-if __name__ == "__main__":
+def print_shapley_errors(k: int = 100, n: int = 2**13, seeds: int = 20) -> None:
+    """Compare with SALib at equal runs."""
+    case = g_function(k)
+    for label, method in {
+        "gsa_fast": lambda seed: gsa.shapley(case.model, case.problem, n, rng=seed).shapley,
+        "SALib": lambda seed: shapley_salib(Workload(k, n), seed)(),
+    }.items():
+        errors = np.array([method(seed) for seed in range(seeds)]) - case.exact["shapley"]
+        print(f"The root mean square error of {label} is {np.sqrt(np.mean(errors**2)):.5f}")
+
+
+if __name__ == "__main__" and sys.argv[1:] == ["salib"]:
+    print_shapley_errors()
+elif __name__ == "__main__":
     for label, make in CASES.items():
         case = make()
         for n in 256, 1024, 4096:

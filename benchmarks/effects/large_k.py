@@ -1,4 +1,4 @@
-"""The figures of docs/large-k.md: ``python -m benchmarks.effects.large_k adaptive|screening|padding|figure``.
+"""Figures of docs/measurements: ``python -m benchmarks.effects.large_k adaptive|screening|padding|figure``.
 
 Every function has exact total indices, and all but B have their inputs shuffled.
 """

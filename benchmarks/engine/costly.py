@@ -1,4 +1,4 @@
-"""The figures of docs/studies.md and docs/clusters.md on costly models: python -m benchmarks.engine.costly"""
+"""The figures of docs/measurements/scale.md on costly models: python -m benchmarks.engine.costly"""
 
 import heapq
 import itertools

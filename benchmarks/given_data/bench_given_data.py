@@ -1,6 +1,6 @@
 """Given data: time against rows, inputs and outputs, memory against the size of the data, and accuracy.
 
-Run as a script, it prints the tables of accuracy in docs/given-data.md.
+Run as a script, it prints the tables of accuracy in docs/measurements/given-data.md.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The checks of a table's rows and columns: false alarms, catches and cost.
 
-`python -m benchmarks.given_data.bench_independence` prints the figures for them in docs/given-data.md.
+`python -m benchmarks.given_data.bench_independence` prints the figures in docs/measurements/given-data.md.
 """
 
 import time

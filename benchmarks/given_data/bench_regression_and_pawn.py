@@ -1,10 +1,8 @@
 """PAWN beside SALib's, the time of a regression, and how often their floors and intervals hold.
 
-Run as a script with "speed" or "intervals", it prints the figures in docs/given-data.md.
+Run as a script, it prints the coverage for docs/measurements.
 """
 
-import sys
-import timeit
 import warnings
 
 import numpy as np
@@ -26,7 +24,7 @@ class Large:
         gsa.given_data(self.x[:2000], self.y[:2000], measures=MEASURES)
 
     def time_pawn(self):
-        return gsa.given_data(self.x, self.y, measures="pawn", classes=10, rng=0)
+        gsa.given_data(self.x, self.y, measures="pawn", classes=10, rng=0)
 
     def time_pawn_default_classes(self):
         gsa.given_data(self.x, self.y, measures="pawn", rng=0)
@@ -37,14 +35,7 @@ class Large:
     def time_salib_pawn(self):
         from SALib.analyze import pawn
 
-        self.peer = pawn.analyze({"num_vars": K, "names": [f"x{j}" for j in range(K)]}, self.x, self.y)
-
-
-def print_speed():
-    (case := Large()).setup()
-    for name in "pawn", "pawn_default_classes", "prcc", "salib_pawn":
-        print(f"{name}: {min(timeit.repeat(getattr(case, f'time_{name}'), number=1, repeat=3)):.3f} s")
-    print(f"gap from SALib's: {abs(case.time_pawn().raw['pawn'] - case.peer['median']).max():.4f}")
+        pawn.analyze({"num_vars": K, "names": [f"x{j}" for j in range(K)]}, self.x, self.y)
 
 
 def sample(n, seed, **options):
@@ -70,4 +61,4 @@ def print_intervals(seeds=200):
 
 
 if __name__ == "__main__":
-    {"speed": print_speed, "intervals": print_intervals}[sys.argv[1]]()
+    print_intervals()

@@ -1,10 +1,8 @@
 """Morris's method: time beside SALib, memory against n, and how often the intervals hold.
 
-Run as a script with "speed" or "intervals", it prints the figures in docs/morris.md.
+Run as a script, it prints the coverage for docs/measurements.
 """
 
-import sys
-import timeit
 import tracemalloc
 import warnings
 
@@ -79,32 +77,6 @@ class SalibSample:
         gsa.morris_from_outputs(self.x, self.y, PROBLEM)
 
 
-def best(call, repeat):
-    call()
-    return min(timeit.repeat(call, number=1, repeat=repeat))
-
-
-def print_speed():
-    y = G.parallel(x := salib_sample())
-    times = {
-        "morris": best(lambda: gsa.morris(G.point, PROBLEM, N, rng=0), 100),
-        "morris, one thread": best(lambda: gsa.morris(G.point, PROBLEM, N, rng=0, workers=1), 100),
-        "morris, vectorized": best(lambda: gsa.morris(G.tile, PROBLEM, N, rng=0, vectorized=True), 100),
-        "morris_from_outputs": best(lambda: gsa.morris_from_outputs(x, y, PROBLEM), 3),
-        "SALib's sample": best(salib_sample, 3),
-        "SALib's analysis": best(lambda: salib_analysis(x, y), 3),
-        "the model on SALib's points": best(lambda: G.parallel(x), 10),
-        "a bare parallel loop of the model's calls": best(lambda: G.bare_points(N, K + 1), 100),
-    }
-    for name, seconds in times.items():
-        print(f"{name}: {1000 * seconds:.2f} ms")
-    peer = times["SALib's sample"] + times["SALib's analysis"]
-    for name in "morris", "morris, vectorized":
-        print(f"SALib's sample and analysis, without the model, over {name}: {peer / times[name]:.0f}")
-    for n in Memory.params:
-        print(f"n = {n:,}: peak {peak_bytes(n) / 1e6:.2f} MB")
-
-
 def print_intervals(seeds=400):
     warnings.simplefilter("ignore", gsa.GsaWarning)
     print("function, design, n; then the coverage of mu_star, mu and sigma over all factors")
@@ -136,4 +108,4 @@ def step(x):
 
 
 if __name__ == "__main__":
-    {"speed": print_speed, "intervals": print_intervals}[sys.argv[1]]()
+    print_intervals()

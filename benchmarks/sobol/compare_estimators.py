@@ -1,6 +1,6 @@
 """Repeat the experiments of Saltelli and others (2010) and Lo Piano and others (2021).
 
-``python -m benchmarks.sobol.compare_estimators`` makes the tables and figures of docs/estimators.md.
+``python -m benchmarks.sobol.compare_estimators`` makes their part of docs/measurements/papers.md.
 """
 
 from functools import cache

@@ -1,4 +1,4 @@
-"""The tables of docs/surrogate.md.
+"""The surrogate's tables in docs/measurements/few-runs.md.
 
 python -m benchmarks.surrogate.figures errors BUDGET SEEDS [tuning] | openturns SEEDS | sparse SEEDS | series
 """
