@@ -160,7 +160,8 @@ def surrogate_indices(
     rng, vectorized, workers, executor, progress
         As for `sobol`.
     checkpoint : path, optional
-        As for `sobol`. The study can be taken up with a larger `budget` or a finer `tol`.
+        As for `sobol`. The study can be taken up with a larger `budget` or a finer `tol`. Along with a
+        larger budget, `tol` may be anything.
 
     Returns
     -------

@@ -335,3 +335,19 @@ def test_too_many_outputs():
 def test_a_tail_that_scipy_cannot_reach_is_refused_before_any_run():
     with pytest.raises(ValueError, match="far quantiles of 'a'"):
         run(lambda x: 1 / 0, gsa.Problem({"a": stats.zipf(4), "b": (0, 1)}), 32)
+
+
+def test_tol_can_be_added_to_a_saved_study_along_with_a_larger_budget(tmp_path):
+    f, calls, saved = tf.sobol_g(), [], {"vectorized": False, "checkpoint": tmp_path / "c"}
+
+    def model(x):
+        calls.append(x)
+        return f.model(x)
+
+    first = run(model, f.problem, 100, **saved)
+    with pytest.raises(ValueError, match=r"tol=None, not 0\.01"):
+        run(model, f.problem, 100, tol=0.01, **saved)
+    result = run(model, f.problem, 5000, tol=0.01, **saved)
+    assert result.converged and first.n_runs < result.n_runs == len(calls) < 2000
+    assert_allclose(result.total_order, f.total_order, atol=0.01)
+    assert gsa.load(saved["checkpoint"]).result().to_dict() == result.to_dict()
