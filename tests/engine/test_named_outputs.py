@@ -166,11 +166,9 @@ def test_coordinates_that_depend_on_the_inputs_are_dropped_with_a_note():
     assert any("z differs between runs" in note for note in found.notes)
 
 
-@pytest.mark.parametrize("index", [lambda a: TIMES * (1 + a), lambda a: np.arange(3) + int(9 * a)])
-def test_a_rising_index_that_depends_on_the_inputs_is_dropped_likewise(index):
-    found = run(lambda a, b: pd.Series(a + TIMES * b, index(a)))
-    assert_array_equal(found.total_order, run(lambda a, b: a + TIMES * b).total_order)
-    assert any("differs between runs" in note for note in found.notes)
+def test_a_pandas_index_that_moves_stops_the_study():
+    with pytest.raises(ValueError, match="labels of the model's outputs changed"):
+        run(lambda a, b: pd.Series(a + TIMES * b, TIMES * (1 + a)))
 
 
 def test_other_names_stop_the_study():
@@ -266,6 +264,8 @@ def test_names_within_names_are_matched():
     assert found.select("z[u]").total_order[1] == found.select("z[v]").total_order[0] == 0
     found = run(lambda a, b: {"y": shuffled(a, b), "z": shuffled(b, a)})
     assert found.select(("y", "u")).total_order[1] == found.select(("z", "u")).total_order[0] == 0
+    found = run(lambda a, b: [shuffled(a, b), shuffled(b, a)])
+    assert found.select((0, "u")).total_order[1] == found.select((1, "u")).total_order[0] == 0
     with pytest.raises(ValueError, match="labels of the model's outputs changed"):
         run(lambda a, b: {"y": a, "z": pd.Series([a, b], [0.5, 1 + a])})
 

@@ -219,7 +219,9 @@ def test_a_first_parameter_x_keeps_the_array_that_it_may_need(model):
         assert_allclose(totals(model, XA), totals(lambda x: model(x), XA), rtol=1e-10)
 
 
-@pytest.mark.parametrize("model", [lambda x, a=7: x + 2 * a, lambda x, a=7: abs(x) + 2 * np.sqrt(a**2)])
+@pytest.mark.parametrize(
+    "model", [lambda x, a=7: x + 2 * a, lambda x, a=7: abs(x) + 2 * np.where(a > 0, np.sqrt(a**2), 0)]
+)
 def test_a_first_parameter_x_of_a_plain_formula_is_an_input(model):
     with pytest.warns(gsa.GsaWarning, match="It gets them by name"):
         found = totals(model, XA)

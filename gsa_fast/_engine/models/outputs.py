@@ -43,15 +43,12 @@ def _axis(labels: Any, name: Any = None, loose: bool = False) -> Axis | None:
     return Axis(tuple(texts), name=name)
 
 
-def _axes(value: Any, first: int, is_part: bool) -> list[Axis | None]:
+def _axes(value: Any, first: int) -> list[Axis | None]:
     """Return the axes of a pandas or xarray object, from the `first` on."""
-    # Coordinates may depend on the inputs, as the positions along a beam of uncertain length do.
-    if hasattr(value, "iloc"):  # an index that is out of order shows that the values were shuffled
-        return [
-            _axis(labels, labels.name, loose=labels.is_monotonic_increasing and not is_part)
-            for labels in value.axes[first:]
-        ]
+    if hasattr(value, "iloc"):
+        return [_axis(labels, labels.name) for labels in value.axes[first:]]
     if hasattr(value, "dims") and hasattr(value, "indexes"):
+        # Its coordinates may depend on the inputs, as the positions along a beam of uncertain length do.
         indexes = value.indexes
         return [
             _axis(indexes[dim], dim, loose=True) if dim in indexes else None for dim in value.dims[first:]
@@ -112,7 +109,7 @@ def _joined(fields: Mapping[Any, Any], rows: bool, what: str, is_tuple: bool) ->
     """Stack named parts of one shape. Parts of several shapes are laid end to end."""
     if not rows and all(type(value) is float for value in fields.values()):
         return np.array(list(fields.values())), labelled((len(fields),), [_axis(list(fields))])
-    parts = [read_output(value, rows, f"{what} {key!r}", is_part=True) for key, value in fields.items()]
+    parts = [read_output(value, rows, f"{what} {key!r}") for key, value in fields.items()]
     arrays, shapes = zip(*parts, strict=True)
     for key, array in zip(fields, arrays, strict=True) if rows else ():
         if not array.ndim or len(array) != len(arrays[0]):
@@ -127,13 +124,24 @@ def _joined(fields: Mapping[Any, Any], rows: bool, what: str, is_tuple: bool) ->
     return flat, labelled((len(names),), [Axis(tuple(names))])
 
 
-def read_output(
-    value: Any, rows: bool = False, what: str = _WHAT, is_part: bool = False
-) -> tuple[Array, Shape]:
+def _listed(items: Sequence[Any], what: str) -> tuple[Array, Shape] | None:
+    """Stack a list of Series or dicts, if they have names, whose order may change as with value_counts."""
+    parts = [read_output(item, what=what) for item in items]
+    axes = [axis for _, shape in parts for axis in stated_axes(shape) if axis]
+    if not axes or not all(axis.is_text for axis in axes) or len({shape for _, shape in parts}) > 1:
+        return None
+    arrays, shape = _alike(parts, is_tuple=True) or ((), ())
+    return np.stack(arrays), labelled((len(parts), *shape), [None, *stated_axes(shape)])
+
+
+def read_output(value: Any, rows: bool = False, what: str = _WHAT) -> tuple[Array, Shape]:
     """Return a run's output as an array, and its shape. With `rows`, the first axis is that of the runs."""
     if rows and (found := read_rows(value, what)):
         value, shape = found
         return real_array(what, value), shape
+    is_list = not rows and type(value) in (list, tuple) and value
+    if is_list and hasattr(value[0], "keys") and (listed := _listed(value, what)):
+        return listed
     plain = type(value) in _PLAIN or (type(value) is np.ndarray and not value.dtype.names)
     if not plain and (fields := _fields(value)) is not None:
         if not fields:
@@ -143,7 +151,7 @@ def read_output(
     if 0 in array.shape[int(rows) :]:
         raise ValueError(f"{what} is empty: it has shape {array.shape}.")
     shape = array.shape[int(rows) :]
-    return array, shape if plain else labelled(shape, _axes(value, int(rows), is_part))
+    return array, shape if plain else labelled(shape, _axes(value, int(rows)))
 
 
 def read_rows(value: Any, what: str) -> tuple[Sequence[Array], Shape] | None:

@@ -108,6 +108,8 @@ def _is_formula(function: Any) -> bool:
     steps = (step for code in found.codes for step in dis.get_instructions(code))
     return not any(_TAKES_APART.search(f"{step.opname} {step.argrepr}") for step in steps) and all(
         isinstance(value, numbers.Number | ModuleType)
+        or value is np.where
+        or value is np.clip
         or isinstance(getattr(np, getattr(value, "__name__", ""), None), np.ufunc)
         for value in found.values
     )
