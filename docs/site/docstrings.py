@@ -25,8 +25,9 @@ class Adapt(griffe.Extension):
     def on_instance(self, *, obj, **_):
         if not obj.docstring:
             return
-        # Griffe gives all the names of an entry the first one's type and default.
-        text = GROUPED.sub(_each, obj.docstring.value)
+        # Griffe gives all the parameters of an entry the first one's type and default.
+        before, heading, attributes = obj.docstring.value.partition("Attributes\n---")
+        text = GROUPED.sub(_each, before) + heading + attributes
         # It reads a type as Python where it can, which makes "lo-piano" a subtraction, and a list a tuple.
         text = CHOICES.sub(r"\1one of \2", text)
         text = SEVERAL_TYPES.sub(lambda types: types[0].replace(", ", " or "), text)
