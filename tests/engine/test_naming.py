@@ -1,6 +1,7 @@
 """Models that take their inputs by name, or as a DataFrame."""
 
 import functools
+import math
 import random
 import sys
 
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 from numba.core import event
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
 
 import gsa_fast as gsa
 
@@ -200,6 +202,10 @@ def test_a_model_that_could_take_either_keeps_its_array(model):
         assert_allclose(totals(model), totals(sag_of_array), rtol=1e-10)
 
 
+def square(x):  # named as a ufunc is
+    return x @ x
+
+
 def squares(x, a=7):
     return np.sum(x**2) * a
 
@@ -212,6 +218,10 @@ def squares(x, a=7):
         lambda x, a=7: (a * x).mean(),
         lambda x, a=7: max(x),
         eval("lambda x, a=7: a * (x[0] + x[1])"),  # it has no source
+        eval("lambda x, a=7: a * np.hypot(*x)"),
+        lambda x, a=7: a * np.matmul(x, x),
+        lambda x, a=7, reduce=np.sum: a * reduce(x),
+        lambda x, a=7: a * square(x),
     ],
 )
 def test_a_first_parameter_x_keeps_the_array_that_it_may_need(model):
@@ -220,7 +230,12 @@ def test_a_first_parameter_x_keeps_the_array_that_it_may_need(model):
 
 
 @pytest.mark.parametrize(
-    "model", [lambda x, a=7: x + 2 * a, lambda x, a=7: abs(x) + 2 * np.where(a > 0, np.sqrt(a**2), 0)]
+    "model",
+    [
+        lambda x, a=7: x + 2 * a,
+        lambda x, a=7: math.fabs(x) + 2 * special.cbrt(a**3),
+        lambda x, a=7: abs(x) + 2 * np.where(a > 0, np.sqrt(a**2), 0),
+    ],
 )
 def test_a_first_parameter_x_of_a_plain_formula_is_an_input(model):
     with pytest.warns(gsa.GsaWarning, match="It gets them by name"):

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import partial
 from inspect import Parameter
-from types import FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,9 @@ _OF_POINT = re.compile(
     r"X\[.*|X @ .*|.* @ X|X\.(sum|prod|dot|shape)|(len|(\w+\.)*(sum|prod|dot|norm))\(X[,)].*|\*X|.*[)\]] = X"
 )
 _OF_ROWS = re.compile(r"X\[.*, \d+\]|X @ .*|\*X\.T|.*[)\]] = X\.T|.*\(X, axis=-?1\)|X\.\w+\(axis=-?1\)")
-_TAKES_APART = re.compile(r"^(GET_ITER|UNPACK_|BINARY_(SUBSCR|SLICE|OP (\[\]|@)))")  # in bytecode
+_TAKES_APART = re.compile(
+    r"^(GET_ITER|UNPACK_|CALL_FUNCTION_EX|BINARY_(SUBSCR|SLICE|OP (\[\]|@)))"
+)  # bytecode
 _USUAL_NAMES = ("x", "X")  # of an array
 _FORCE_ARRAY = "If it takes one array of all inputs, pass lambda x: model(x)."
 
@@ -100,18 +102,22 @@ def _treats_as_array(function: Any, name: str, vectorized: bool) -> bool:
     return any(map((_OF_ROWS if vectorized else _OF_POINT).fullmatch, code))
 
 
+def _is_elementwise(value: Any) -> bool:
+    if isinstance(value, BuiltinFunctionType):  # such as math.sin
+        value = getattr(np, value.__name__, None)
+    return value is np.where or value is np.clip or (isinstance(value, np.ufunc) and not value.signature)
+
+
 def _is_formula(function: Any) -> bool:
     """Tell whether a function has nothing but arithmetic and ufuncs, and so cannot take an array apart."""
     found = next(reachable(_core(function), lambda _: True), None)
     if found is None or not found.names <= {"abs", *(name for _, name, _ in found.variables)}:
         return False
     steps = (step for code in found.codes for step in dis.get_instructions(code))
+    defaults = (item.default for item in parameters_of(function) or () if item.default is not item.empty)
     return not any(_TAKES_APART.search(f"{step.opname} {step.argrepr}") for step in steps) and all(
-        isinstance(value, numbers.Number | ModuleType)
-        or value is np.where
-        or value is np.clip
-        or isinstance(getattr(np, getattr(value, "__name__", ""), None), np.ufunc)
-        for value in found.values
+        isinstance(value, numbers.Number | ModuleType) or _is_elementwise(value)
+        for value in (*found.values, *filter(callable, defaults))
     )
 
 
