@@ -199,6 +199,8 @@ def test_tell_matches_by_name(tmp_path):
         study.tell(ids[100:], dict(y[100:].rename(columns={"sag": "stress"})))
     with pytest.raises(ValueError, match=r"mass, sag to sag, stress.*Nothing"):
         study.tell(ids[100:], y[100:].set_axis(["sag", "stress"], axis=1))
+    with pytest.raises(ValueError, match=r"mass, sag to Sag,  mass.*Nothing"):
+        study.tell(ids[100:], y[100:].set_axis(["Sag", " mass"], axis=1))
     with pytest.warns(gsa.GsaWarning, match=r"mass, sag to mass, stress.*by position"):
         study.tell(ids[100:150], y[100:150].rename(columns={"sag": "stress"}))
     study.tell(ids[150:200], y[150:200][["sag", "mass"]])

@@ -98,15 +98,19 @@ def _advice(ledger: Ledger, y: Array, n_failed: int) -> str:
     return "No run has succeeded yet."
 
 
+def _loosely(label: object) -> str:
+    return str(label).strip().casefold()
+
+
 def _is_renamed(shape: Shape, before: Shape | None) -> bool:
-    """Tell whether some labels are new, while those that were there before have kept their places."""
-    pairs = zip(stated_axes(shape), stated_axes(before), strict=True)
-    return all(
-        one == other or one not in old.values
-        for new, old in pairs
-        if new and old and old.values
-        for one, other in zip(new.values, old.values, strict=True)
-    )
+    """Tell whether the labels that were there before, in any letter case, have kept their places."""
+    for new, old in zip(stated_axes(shape), stated_axes(before), strict=True):
+        if new and old and old.values:
+            exact, loose = set(old.values), set(map(_loosely, old.values))
+            for one, other in zip(new.values, old.values, strict=True):
+                if one != other and (one in exact or _loosely(other) != _loosely(one) in loose):
+                    return False
+    return True
 
 
 def checked_runs(
