@@ -90,6 +90,14 @@ def test_a_pattern_gives_the_whole_number_or_fails(value, form, point):
                 assert readings_of((None, pattern, match))[""].read(text.replace(".", point)) == value
 
 
+@pytest.mark.parametrize("word", ["1.5+100", "1.5-100"])
+@pytest.mark.parametrize("pattern", [r"(\d+)$", r"([-+]\d+)$"])
+def test_an_exponent_without_its_letter_is_no_number(word, pattern):
+    assert readings_of(r"y = (\S+)")[""].read(f"y = {word}") == float(f"1.5e{word[3:]}")
+    with pytest.raises(gsa.FailedRunError, match="out of the longer number"):
+        readings_of(pattern)[""].read(f"y = {word}")
+
+
 @given(st.lists(st.sampled_from([0.5, -2e-300]) | FLOATS, min_size=1, max_size=5), FORMS, st.booleans())
 def test_which_match_counts(values, form, fortran):
     words = [format(value, form).replace("E", "D" if fortran else "E") for value in values]

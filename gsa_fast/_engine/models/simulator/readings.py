@@ -18,7 +18,8 @@ from gsa_fast._engine.models.simulator.templates import wide_codec
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 MOST_BYTES = 2**28
 _MATCHES = ("only", "first", "last", "all")
-_GOES_ON = re.compile(r"\d|\.\d|[eEdD][-+]?\d|(?<=\d)[-+]\d{3}(?![\d.])")
+_BARE_EXPONENT = re.compile(r"(?<=\d)[-+]\d{3}(?![\d.])")  # Fortran writes 1.0E+100 as 1.0+100
+_GOES_ON = re.compile(rf"\d|\.\d|[eEdD][-+]?\d|{_BARE_EXPONENT.pattern}")
 _EXPONENT_BEFORE = re.compile(r"[\d.][eEdD][-+]?\Z")
 _PREFIX, _DECIMAL_COMMA = re.compile(r"#|[^\W\d]"), re.compile(r",\d")  # as in 4.7k or 1.#INF, and 3,75
 _EXPECTS_COMMA = re.compile(r"\(\[\^[^\]]*,|\)(\\s[*?]| [*?])?(\[[^\]]*)?,")  # in or right after the group
@@ -76,6 +77,8 @@ class Pattern(NamedTuple):
     def _begins_earlier(self, text: str, start: int) -> bool:
         """Tell whether the group is only the end of a number, such as its exponent."""
         before, own = text[max(0, start - 3) : start], text[start]
+        if _BARE_EXPONENT.match(text, start - before.endswith("+")):
+            return True
         if own in "+-":
             return bool(_EXPONENT_BEFORE.search(before + own))
         if own not in "0123456789.":
