@@ -43,7 +43,7 @@ def between(name: str, value: Any, low: float, high: float = math.inf) -> float:
     """Return `value` as a float strictly between the limits."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, not {value!r}.")
-    if not low < float(value) < high:
+    if not low < float(real_array(name, value)) < high:
         limits = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be {limits}, not {value}.")
     return float(value)
@@ -78,6 +78,8 @@ def real_array(name: str, value: Any) -> Array:
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be real numbers in a regular array: {error}") from None
+    except OverflowError:
+        raise ValueError(f"{name} must lie within the range of floats, about 1e308.") from None
     raise TypeError(f"{name} must be real numbers, not {value!r:.80}.")
 
 

@@ -158,3 +158,10 @@ def test_problems_that_cannot_be_studied():
         gsa.SobolStudy({"names": ["a"], "bounds": [[0, 1]]})
     with pytest.raises(ValueError, match=r"'wide'.*overflow"):
         gsa.SobolStudy(gsa.Problem({"wide": stats.lognorm(100)})).ask(1)
+
+
+def test_an_integer_beyond_the_floats_gets_a_message():
+    with pytest.raises(ValueError, match="values must lie within the range of floats"):
+        gsa.Choice([1, 10**400])
+    with pytest.raises(ValueError, match="tol must lie within the range of floats"):
+        gsa.sobol(sum, gsa.Problem.unit(2), 8, tol=10**400)

@@ -13,6 +13,8 @@ from gsa_fast._methods.morris.plan import make_plan
 from gsa_fast._methods.morris.result import MorrisDesign, MorrisResult
 from gsa_fast._problem.problem import Problem
 
+_MOST_LEVELS = 2**52
+
 
 class MorrisStudy(DesignStudy[MorrisResult]):
     """A Morris study that can be driven from outside, saved, resumed and grown.
@@ -43,6 +45,8 @@ class MorrisStudy(DesignStudy[MorrisResult]):
         self._radial = checks.one_of("design", design, get_args(MorrisDesign)) == "radial"
         if (levels := checks.integer("levels", levels, minimum=2)) != 4 and self._radial:
             raise ValueError("levels is for trajectories. The radial design has no grid.")
+        if levels > _MOST_LEVELS:
+            raise ValueError(f"levels must be at most {_MOST_LEVELS:,}, as floats hold no finer grid.")
         if levels % 2:
             raise ValueError(f"levels must be even, so that a step leads to another level, not {levels}.")
         super().__init__(problem, {"design": design, "levels": levels, "on_failure": on_failure}, rng)
@@ -99,7 +103,7 @@ def morris(
     design : {"trajectory", "radial"}
         Move one factor after another on a grid, or move each from the same point to a random value.
     levels : int
-        The even number of values that a continuous input takes in trajectories.
+        The even number of values that a continuous input takes in trajectories, up to ``2**52``.
     on_failure, rng, vectorized, workers, executor, checkpoint, progress
         As for `sobol`.
 

@@ -303,3 +303,11 @@ def test_named_outputs_get_a_panel_each_and_idle_factors_do_not_crowd():
 def test_too_many_sums_are_refused():
     with pytest.raises(ValueError, match="16,780,194 sums for 4,194 outputs"):
         gsa.morris(lambda x: np.full(4194, x[0]), gsa.Problem.unit(1000), 2)
+
+
+def test_levels_up_to_the_finest_grid():
+    found = gsa.morris(lambda x: x[0] - 2 * x[1], gsa.Problem.unit(2), 4, levels=2**52, rng=0)
+    assert_allclose(found.mu, [1, -2])
+    for levels in 2**52 + 2, 10**400:
+        with pytest.raises(ValueError, match="levels must be at most 4,503,599,627,370,496"):
+            gsa.MorrisStudy(gsa.Problem.unit(2), levels=levels)
