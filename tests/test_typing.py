@@ -66,6 +66,7 @@ gsa.sobol(sum, problem, 64, estimator="spectrall")  # arg-type
 gsa.sobol(problem, problem, 64)  # arg-type
 gsa.sobol(sum, problem, 64, on_failure="skip")  # arg-type
 gsa.shapley(sum, problem, 64, sampler="unscrambled")  # arg-type
+gsa.streaming.Stream(problem, 64, sampler="sobl")  # arg-type
 gsa.morris(sum, problem, 10, design="radials")  # arg-type
 gsa.given_data(np.ones((30, 2)), np.ones(30), measures=["pawns"])  # list-item
 result.confidence_interval("total")  # arg-type
