@@ -193,3 +193,12 @@ def test_an_unusable_output_and_a_hopeless_study_are_named_as_such(unit3):
     assert caught.value.__notes__[-1].startswith("That output came from run 0")
     with pytest.raises(gsa.FailedRunError, match=r"^All 4 blocks so far have a failed run\. The first was"):
         gsa.sobol(lambda x: np.nan, unit3, 4, on_failure="drop")
+
+
+def test_a_lone_failed_run_is_not_counted(unit3):
+    study = gsa.SobolStudy(unit3, rng=0)
+    ids, _ = study.ask(1)
+    with pytest.raises(gsa.FailedRunError, match=r"^A run failed\. It was run 2"):
+        study.tell(ids[2], np.nan)
+    with pytest.raises(gsa.FailedRunError, match=r"^1 of the last 2 runs failed\. The first was run 1"):
+        study.tell(ids[:2], [1.0, np.nan])

@@ -78,10 +78,11 @@ class Failure:
         place, error = self.place(problem), self.error
         advice = "" if summary else advice or self.advice(has_shape=True)
         count = summary or f"{self.n_failed:,} of the last {self.n_made:,} runs failed."
+        lead = f"{count} The first was" if summary or self.n_made > 1 else "A run failed. It was"
         if error is None:
-            error = FailedRunError(f"{count} The first was {place}, which {self.cause()}. {advice}".strip())
+            error = FailedRunError(f"{lead} {place}, which {self.cause()}. {advice}".strip())
         elif type(error) is FailedRunError:
-            error = FailedRunError(f"{count} The first was {place}. {advice}".strip() + f"\n{error}")
+            error = FailedRunError(f"{lead} {place}. {advice}".strip() + f"\n{error}")
         else:
             what = "That output came from" if hasattr(error, UNUSABLE) else "The model raised this in"
             error.add_note(f"{what} {place}. {summary or advice}".strip())
