@@ -16,6 +16,7 @@ import numpy as np
 
 import gsa_fast as gsa
 from benchmarks import models
+from gsa_fast._problem.problem import structure
 
 MODELS = {
     "g": models.g_function,
@@ -99,7 +100,15 @@ def sobol_ours(w, design=None, **options):
     model, problem = getattr(w.models, w.form), w.problem()
     options |= {"vectorized": w.form != "point", "second_order": w.second_order, "rng": 0}
     options |= {"design": getattr(gsa.designs, design[0])(*design[1:])} if design else {}
-    return lambda: _with_intervals(gsa.sobol(model, problem, w.n, **options))
+
+    def call():
+        if w.law.startswith(
+            "beta"
+        ):  # a problem keeps its tables of quantiles, which each study should pay for
+            structure(problem).remembered("transform", None, tuple)
+        return _with_intervals(gsa.sobol(model, problem, w.n, **options))
+
+    return call
 
 
 def sobol_scipy(w):

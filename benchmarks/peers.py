@@ -235,7 +235,9 @@ def _peer_cell(task, peer, workload, ours):
         workload = {name: value for name, value in workload.items() if name != "form"}
     if isinstance(theirs := measure(_cell(f"{task}_{peer}", workload)), str):
         return theirs
-    agrees = None in (theirs["value"], ours["value"]) or np.allclose(theirs["value"], ours["value"], atol=0.1)
+    agrees = None in (theirs["value"], ours["value"]) or np.allclose(
+        theirs["value"], ours["value"], atol=0.25 * np.abs(ours["value"]).max()
+    )
     ratio = theirs["seconds"][0] / ours["seconds"][0]
     return f"{ratio:.{0 if ratio >= 20 else 1 if ratio >= 2 else 2}f}x, {_size(theirs['peak'])}" + (
         "" if agrees else " (other indices)"

@@ -68,6 +68,7 @@ class Plan:
     linked: bool = False  # the first run of each block is the last run of the block before
     needs_all: str = field(default="", kw_only=True)  # if failed runs cannot be dropped, the advice for one
     handles: Reach = field(default=Reach.NONE, kw_only=True)  # a problem with more dependence is refused
+    on_grid: bool = field(default=False, kw_only=True)  # its unit values recur from block to block
     _source: tuple[int, Any] = field(default=(0, None), init=False)
     _last_base: tuple[int, int, Any] = field(default=(0, 0, None), init=False)
 
@@ -106,6 +107,8 @@ class Plan:
         """Return the base values of consecutive blocks, as ``base[row, :count]``."""
         room = aligned((len(self.inputs) + 1, padded(count)))
         base, source, transform = room[:-1], self.source(start + count), self.transform
+        # Tables take over at some block. They would round a value that recurs in another way from there on.
+        first = None if self.on_grid or self.linked else start
         if threads > 1 and count > LANES and base.size > _VALUES_FOR_THREADS:
             size = -(-count // (LANES * 2 * threads)) * LANES
             stages = (
@@ -116,10 +119,10 @@ class Plan:
             make_base.each(
                 -(-count // size), threads, *stages, transform.tables, start, count, size, room.ravel()
             )
-            transform.finish(base, count, start)
+            transform.finish(base, count, first)
         else:
             self.fill(source, start, count, base)
-            transform.apply(base, count, start)
+            transform.apply(base, count, first)
         return base
 
     def shared_base(self, start: int, count: int) -> Array:

@@ -1,5 +1,7 @@
 """Tables in place of quantile functions."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,10 +17,11 @@ _TAILS = 2.0 ** -np.arange(1, 52, 0.25)
 UNIT = np.concatenate([np.random.default_rng(0).random(8000), _TAILS, 1 - _TAILS])
 
 
-class Law:
+class Law(stats.rv_continuous):
     """A distribution that counts the quantiles which it is asked for."""
 
     def __init__(self, quantile):
+        super().__init__()
         self.quantile, self.asked = quantile, 0
 
     def ppf(self, u):
@@ -53,7 +56,6 @@ def check(law):
         stats.laplace(),
         stats.trapezoid(0.2, 0.7),
         stats.truncnorm(6, 9),
-        stats.rv_histogram(([1, 0, 3], [0.0, 1.0, 2.0, 3.0])),
     ],
 )
 def test_values_agree_with_the_law_and_stay_in_its_support(law):
@@ -81,10 +83,10 @@ def test_a_small_study_builds_no_table_and_a_large_one_asks_little_more():
     law = Law(stats.gamma(3).ppf)
     problem = gsa.Problem({"a": law, "b": (0, 1)})
     study, law.asked = gsa.SobolStudy(problem, rng=0), 0
-    small = study.ask(512)[1]
-    assert law.asked == 2 * 512
+    small = study.ask(1024)[1]
+    assert law.asked == 2 * 1024
     large = gsa.SobolStudy(problem, rng=0).ask(2**15)[1]
-    assert law.asked < 2 * 1024 + 1626 + 20
+    assert law.asked < 2 * 2048 + 1626 + 20
     assert_array_equal(large[: len(small)], small)
     unit = gsa.SobolStudy(gsa.Problem.unit(2), rng=0).ask(2**15)[1]
     assert_allclose(large[:, 0], law.ppf(unit[:, 0]), rtol=0, atol=2e-12)
@@ -104,3 +106,29 @@ def test_a_quantile_function_that_fails_is_named():
     problem = gsa.Problem({"odd": Law(lambda u: np.where(u > 1 - 5e-5, np.inf, u))})
     with pytest.raises(ValueError, match=r"'odd': the quantile at .* is inf"):
         gsa.SobolStudy(problem, rng=0).ask(2**16)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        SimpleNamespace(ppf=lambda u: np.where(abs(u - 0.58) < 0.002, 0.58, u)),
+        stats.rv_histogram((np.r_[np.ones(600), 0, 2, np.ones(398)], np.linspace(0, 1, 1001)), density=False),
+    ],
+)
+def test_a_narrow_feature_of_a_law_without_a_smooth_density_is_kept(law):
+    assert_array_equal(tabulated(law), law.ppf(UNIT))
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
+def test_a_new_style_law_gets_a_table():
+    law = stats.make_distribution(stats.gamma)(a=3)
+    assert 0 < abs(tabulated(law) - law.icdf(UNIT)).max() < 2e-12
+
+
+def test_values_that_recur_keep_their_bits():
+    problem = gsa.Problem({"a": stats.gamma(2), "b": stats.beta(2, 5)})
+    x = gsa.MorrisStudy(problem, rng=0).ask(4096)[1]
+    assert [len(np.unique(column)) for column in x.T] == [4, 4]
+    design = gsa.designs.Winding(one_trajectory=True)
+    x = gsa.SobolStudy(problem, estimator="saltenis", design=design, rng=0).ask(4096)[1]
+    assert_array_equal(np.count_nonzero(np.diff(x, axis=0), axis=1), 1)

@@ -79,7 +79,7 @@ def test_the_normal_quantile_holds_in_the_far_tails():
 def test_choice_and_a_custom_distribution():
     x, _ = values_of(gsa.Choice([5, 1, 7, 2], weights=[2, 1, 0, 1]))
     assert [np.mean(x == value) for value in (5, 1, 7, 2)] == [0.5, 0.25, 0, 0.25]
-    x, u = values_of(Squared(), 512)  # a larger study takes a table
+    x, u = values_of(Squared())
     assert_array_equal(x, u**2)
 
 

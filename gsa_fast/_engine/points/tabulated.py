@@ -5,7 +5,7 @@ tail's probability has two. A value's piece is then spelt by the leading bits of
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _PIECES = 28  # on each side, which reach a tail probability of 2**-15
 _PIECE_SHIFT, _HALF_BITS = 51, 1022 << 1  # the bits that spell a piece, and those of 1/2
 _OF_SPREAD = 5e-13  # the largest error at a checked point, over the distance between the quartiles
 _OF_STEP = 3e-8  # and over the least step between those points, so that a value near 0 keeps its digits
-_WORTH_VALUES = 1024  # a table takes 1,626 quantiles
+_WORTH_VALUES = 2048  # a table takes 1,626 quantiles, so doubling a study always pays for it
 
 
 @kernel_with(fastmath={"contract"})
@@ -48,17 +48,22 @@ def _apply(
     return n_left
 
 
-def _fit(values: Array) -> Array:
-    """Return the coefficients of the polynomials through ``values[..., node]``, from the lowest power up."""
-    from numpy.polynomial import chebyshev
+@cache
+def _bases() -> tuple[Array, Array]:
+    """Return the matrices from values at the nodes to Chebyshev's series, and from that to powers."""
+    from numpy.polynomial.chebyshev import cheb2poly
 
     cosines = np.cos(np.outer(np.arange(_TERMS), np.arange(1, 2 * _TERMS, 2)) * (np.pi / (2 * _TERMS)))
     cosines[0] /= 2
-    powers = [np.pad(chebyshev.cheb2poly(np.eye(j + 1)[j]), (0, _TERMS - 1 - j)) for j in range(_TERMS)]
+    powers = [np.pad(cheb2poly(np.eye(j + 1)[j]), (0, _TERMS - 1 - j)) for j in range(_TERMS)]
+    return cosines * (2 / _TERMS), np.array(powers)
+
+
+def _fit(values: Array) -> Array:
+    """Return the coefficients of the polynomials through ``values[..., node]``, from the lowest power up."""
     # About one of its values, a flat piece comes out exact. Unlike BLAS, einsum always has the same bits.
-    middle = values[..., _TERMS // 2]
-    series = np.einsum("...n,jn", values - middle[..., None], cosines * (2 / _TERMS))
-    found = np.einsum("...j,jp", series, np.array(powers))
+    middle, (to_series, to_powers) = values[..., _TERMS // 2], _bases()
+    found = np.einsum("...j,jp", np.einsum("...n,jn", values - middle[..., None], to_series), to_powers)
     found[..., 0] += middle
     return found
 
@@ -103,12 +108,24 @@ class Table:
         return left[: _apply(self._coefficients, (location, scale), rows, first, stop, base, left)]
 
 
+def _has_density(marginal: Marginal) -> bool:
+    """Tell whether a distribution is one of SciPy's continuous kinds, other than a histogram.
+
+    Any other may snap a narrow range to one value, which no check at some points could see.
+    """
+    owner = getattr(marginal.quantile, "__self__", None) if marginal.quantile else marginal.scipy_family()
+    classes = type(getattr(owner, "dist", owner)).__mro__
+    kinds = {kind.__name__ for kind in classes if kind.__module__.startswith("scipy.stats.")}
+    return (
+        bool(kinds & {"rv_continuous", "ContinuousDistribution", "Mixture"}) and "rv_histogram" not in kinds
+    )
+
+
 def standard_form(marginal: Marginal) -> tuple[Marginal, float, float] | None:
-    """Return a distribution without its location and scale, then those. A discrete one gets no table."""
-    family = marginal.scipy_family()
-    if marginal.kind is not float or hasattr(family, "pmf"):
+    """Return a distribution without its location and scale, then those. Return None if it gets no table."""
+    if not _has_density(marginal):
         return None
-    if family is None or marginal.quantile is not None:
+    if marginal.quantile is not None:
         return marginal, 0.0, 1.0
     *shapes, location, scale = marginal.parameters
     return replace(marginal, parameters=(*shapes, 0.0, 1.0)), location, scale

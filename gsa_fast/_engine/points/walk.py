@@ -231,7 +231,7 @@ def walk_spans(
     reports[task] = call(walk, (route, model, sheet, span, scratch[thread]))
 
 
-@kernel_with(steps=lambda route, base, lanes, *_: len(lanes) * (3 * len(route.rows) + 20))
+@kernel_with(steps=lambda route, base, lanes, *_: len(lanes) * (3 * len(route.rows) + route.k + 20))
 def write_points(route: Route, base: Array, lanes: Array, runs: Array, x: Array, out: Array) -> None:
     """Write the point of each (lane, run) as a row of `out`. Ascending order is the quickest."""
     start_point(route, x)

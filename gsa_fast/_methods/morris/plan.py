@@ -123,6 +123,5 @@ def make_plan(problem: Problem, radial: bool, levels: int, seed: int) -> Plan:
     route, inputs, steps = structure(problem).remembered("morris", (radial, levels), build)
     seeded, recipe = steps._replace(key=key_from(seed)), partial(make_plan, problem, radial, levels, seed)
     layout = digest(f"morris {levels}", route.starts, route.rows)
-    return Plan(
-        problem, route, inputs, kernels.fill_steps, lambda stop: seeded, n_terms, _summer, recipe, layout
-    )
+    parts = kernels.fill_steps, lambda stop: seeded, n_terms, _summer, recipe, layout
+    return Plan(problem, route, inputs, *parts, on_grid=not radial)
