@@ -212,6 +212,17 @@ def test_a_level_that_the_sample_never_meets_does_no_harm():
 
 
 @pytest.mark.compiled
+@pytest.mark.parametrize(
+    ("groups", "exact"), [(None, [1 / 3, 1 / 2, 0]), ({"g": ["p", "v"]}, [1 / 3, 1 / 2])]
+)
+def test_a_rare_level_that_the_sample_happens_to_meet_does_no_harm(groups, exact):
+    problem = gsa.Problem({"u": (0, 1), "p": stats.poisson(2), "v": (0, 1)}, groups=groups)
+    for seed in range(100):
+        result = spectral(lambda x: x[:, 0] * x[:, 1], problem, 1024, rng=seed)
+        assert_allclose(result.first_order, exact, atol=0.03)
+
+
+@pytest.mark.compiled
 def test_a_group_larger_than_the_basis_keeps_its_inner_interactions():
     names = gsa.Problem.unit(40).names
     problem = gsa.Problem(dict.fromkeys(names, (-1, 1)), groups={"most": names[1:]})

@@ -27,6 +27,7 @@ class Basis(NamedTuple):
     sizes: Array  # how many columns are not zero
     polynomial: Array  # it is one input, and column m has degree m
     members: Array  # how many uncertain inputs it has
+    rarest: Array  # for each column, the probability of its smaller side; 1 for a polynomial
 
 
 def _edges(quantiles: Quantiles, place: int) -> Edges:
@@ -88,6 +89,16 @@ def _recipe(members: tuple[Edges, ...]) -> tuple[Recipes, int]:
     return recipe, len(columns)
 
 
+def _rarest(recipes: Recipes) -> Array:
+    rows = np.ones((len(recipes.kinds), 1 + COLUMNS))
+    for column, (kinds, links, numbers) in enumerate(
+        zip(*(part.swapaxes(0, 1) for part in recipes), strict=True), 1
+    ):
+        product = np.take_along_axis(rows, links[:, :2] * (kinds == PRODUCT)[:, None], axis=1).prod(axis=1)
+        rows[:, column] = np.where(kinds == CONTRAST, np.diff(numbers[:, 2:]).min(axis=1), product)
+    return rows[:, 1:]
+
+
 def make_basis(problem: Problem, builder: RouteBuilder) -> Basis:
     """Return the basis of every factor that varies. Of a large group, the first inputs have columns."""
     quantiles = Transform(problem, builder.inputs).tables
@@ -103,6 +114,6 @@ def make_basis(problem: Problem, builder: RouteBuilder) -> Basis:
         links[from_input, 0] = places[links[from_input, 0]]
         recipes.append(recipe._replace(links=links))
         facts.append((size, members == (None,), len(places)))
-    return Basis(
-        Recipes(*map(np.array, zip(*recipes, strict=True))), *map(np.array, zip(*facts, strict=True))
-    )
+    joined = Recipes(*map(np.array, zip(*recipes, strict=True)))
+    sizes, polynomial, counts = map(np.array, zip(*facts, strict=True))
+    return Basis(joined, sizes, polynomial, counts, _rarest(joined))

@@ -19,6 +19,7 @@ _BANDS = np.array([0, 2, 4, 8, 16])  # the first column of each octave
 # column, the excess over 1 has halved by the fourth.
 _EVENNESS = 16.0
 _EVENNESS_FADE = 3.0
+_COMMON = 8.0  # a level is rare if fewer blocks than this are expected to have it
 _BAND_SIGNAL = 4.0  # a band counts half when its energy is this many times its noise
 _LEAST_NOISE = 0.3  # for that test, as a share of the noise of random points
 _REMAINDER_SIGNAL = 0.9  # a measured remainder counts half at this many standard errors from the tail
@@ -55,7 +56,7 @@ def _fit(m: Means, n: Array, sizes: Array) -> Fit:
     return Fit(used, coefficients, residual, _dot(coefficients, m.change.gap) - m.step.gap)
 
 
-def _pooled_spectrum(m: Means, fit: Fit, evenness: float) -> tuple[Array, Array]:
+def _pooled_spectrum(m: Means, fit: Fit, common: Array, evenness: float) -> tuple[Array, Array]:
     """Return the squared coefficients and their noise, from three nearly independent estimates of each.
 
     The step's estimate is disturbed by the factor's interactions alone. Those from the middle of the step and
@@ -66,6 +67,8 @@ def _pooled_spectrum(m: Means, fit: Fit, evenness: float) -> tuple[Array, Array]
     others = np.maximum(1 - m.step.step / 2, 0)[..., None] / advantage
     # Precisions relative to that of the step's estimate, and differences from that estimate.
     middle, at_b = joint / (2 * others + joint), joint / (2 * others + 4 * joint / (1 + advantage))
+    # One run at a rare level would swamp those two, which divide by its probability. The step's fit does not.
+    middle, at_b = middle * common, at_b * common
     to_middle = m.middle + m.change.step / 2 - 2 * fit.coefficients
     to_b = m.at_b - fit.coefficients
     total = 1 + middle + at_b
@@ -129,7 +132,9 @@ def _share_at_ends(fit: Fit) -> Array:
 def _variances(m: Means, n: Array, basis: Basis, evenness: float) -> tuple[Array, Array]:
     """Return each factor's first-order variance, and the square of the bias that it may have."""
     fit = _fit(m, n, basis.sizes)
-    smooth, left_out, tail = _smooth_part(*_pooled_spectrum(m, fit, evenness), fit, n, basis.polynomial)
+    common = np.minimum(np.maximum(n, _COMMON)[..., None] * basis.rarest / _COMMON, 1)
+    spectrum = _pooled_spectrum(m, fit, common, evenness)
+    smooth, left_out, tail = _smooth_part(*spectrum, fit, n, basis.polynomial)
     measured, noise = _remainder(m, fit, smooth, n)
     expected = np.minimum(tail, fit.residual)
     surprise, doubt = measured - expected, (_TAIL_DOUBT * expected) ** 2
