@@ -65,10 +65,14 @@ def _weights(predictions: Array, y: Array) -> Array:
         # Among the weights that add up to 1, those that leave the least error.
         errors = np.column_stack([target[:, None] - predictions[:, :, output].T, target])
         errors /= np.sqrt(np.square(errors).sum(axis=0).min()) + 1e-150
-        found = optimize.nnls(
-            np.vstack([errors, np.ones(errors.shape[1])]), np.append(0 * target, 1), maxiter=200
-        )[0]
-        weights[:, output] = found[:-1] / found.sum()
+        system = np.vstack([errors, np.ones(errors.shape[1])])
+        sizes = np.linalg.norm(system, axis=0)
+        # Not nnls, which fails on nearly equal columns in SciPy 1.12.
+        found = (
+            optimize.lsq_linear(system / sizes, np.append(0 * target, 1), (0, np.inf), "bvls", 1e-14).x
+            / sizes
+        )
+        weights[:, output] = np.maximum(found[:-1], 0) / found.sum()
     return weights
 
 
