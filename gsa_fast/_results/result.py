@@ -183,6 +183,10 @@ class Result:
 
         The outputs' names or coordinates, such as ``output_name``, lie along their dimension, for ``sel``.
         """
+        return self._dataset({}, {})
+
+    def _dataset(self, more_data: dict[str, Any], more_coords: dict[str, Any]) -> "xr.Dataset":
+        """Do `to_xarray`. Older xarray cannot add to a Dataset once a dimension has two indexes."""
         xarray = optional("xarray", "xarray")
         dims = (*tables.output_axes(self._output_shape), self._ROW)
         data = {name: (dims, values) for name, values in self._columns(self._exported())}
@@ -193,7 +197,9 @@ class Result:
             for key, value in self._facts().items()
             if isinstance(value, int | float | str)
         }
-        dataset = xarray.Dataset(data, coords, attrs | {"notes": "\n".join(self.notes)})
+        dataset = xarray.Dataset(
+            data | more_data, coords | more_coords, attrs | {"notes": "\n".join(self.notes)}
+        )
         for key, (at, axis) in tables.label_columns(self).items():
             dataset = dataset.assign_coords({key: (dims[at], axis.array)}).set_xindex(key)
         return dataset

@@ -75,7 +75,8 @@ class CusunoroResult(TableResult):
     def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any), ``factor`` and ``u``."""
         dims = (*output_axes(self._output_shape), "factor", "u")
-        return TableResult.to_xarray(self).assign(curves=(dims, self.curves)).assign_coords(u=self.u)
+        names = {"output": list(self.output_names)} if self.output_names else {}
+        return self._dataset({"curves": (dims, self.curves)}, names | {"u": self.u})
 
     def plot(self, *args: Any, **options: Any) -> "Axes":
         """Draw the curves and return the axes. See `gsa_fast.plots.cusunoro`."""

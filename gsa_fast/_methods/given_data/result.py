@@ -88,8 +88,7 @@ class TableResult(Result):
 
     def to_xarray(self) -> "xr.Dataset":
         """Return a Dataset over the dimensions ``output`` (if any) and ``factor``."""
-        data = Result.to_xarray(self)
-        return data.assign_coords(output=list(self.output_names)) if self.output_names else data
+        return self._dataset({}, {"output": list(self.output_names)} if self.output_names else {})
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
