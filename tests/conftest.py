@@ -34,7 +34,8 @@ def script(tmp_path):
 
     def run(source, *args, env=None, timeout=240):
         path = tmp_path / "script.py"
-        path.write_text(textwrap.dedent(source))
+        if not path.exists() or path.read_text() != textwrap.dedent(source):  # older Numba goes by the date
+            path.write_text(textwrap.dedent(source))
         done = subprocess.run(
             [sys.executable, path, *map(str, args)],
             capture_output=True,

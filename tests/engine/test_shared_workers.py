@@ -101,7 +101,7 @@ def test_a_restart_is_named_and_the_study_goes_on(client, tmp_path):
     def model(x):
         if x[0] > 0.99 and not begun.exists():
             begun.touch()
-            time.sleep(120)
+            time.sleep(10)  # older Dask waits for it
         return x[0] + 3 * x[1]
 
     with ThreadPoolExecutor(1) as pool:

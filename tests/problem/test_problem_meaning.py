@@ -51,6 +51,8 @@ def test_a_switch_in_a_file(read, content):
 
 def s0():
     frozen = stats.levy_stable(1.5, 0.9)
+    if not hasattr(frozen, "parameterization"):
+        pytest.skip("this SciPy's frozen levy_stable has no such setting")
     frozen.parameterization = "S0"
     return frozen
 

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -332,6 +333,7 @@ def test_too_many_outputs():
         run(lambda x: np.repeat(x, 2**16 + 1, axis=1), 1, 20)
 
 
+@pytest.mark.skipif(scipy.__version__.startswith("1.12."), reason="it reaches this tail")
 def test_a_tail_that_scipy_cannot_reach_is_refused_before_any_run():
     with pytest.raises(ValueError, match="far quantiles of 'a'"):
         run(lambda x: 1 / 0, gsa.Problem({"a": stats.zipf(4), "b": (0, 1)}), 32)
