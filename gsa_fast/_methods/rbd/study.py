@@ -139,7 +139,7 @@ def rbd_fast(
 
     Parameters
     ----------
-    model : callable, CModel or Command
+    model : callable, CModel, Command or Simulator
         As for `sobol`.
     problem : Problem
         Without groups.

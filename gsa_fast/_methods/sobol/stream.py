@@ -8,7 +8,7 @@ import numpy as np
 from gsa_fast._base import checks
 from gsa_fast._base.checks import Array, Seed
 from gsa_fast._base.errors import warn
-from gsa_fast._base.types import Sampler
+from gsa_fast._base.types import OnFailure, Sampler
 from gsa_fast._engine.points.sequence import MOST_POINTS, SobolSequence, uneven_size
 from gsa_fast._engine.running.failure import Failure
 from gsa_fast._engine.study.sums import SumLedger
@@ -56,7 +56,7 @@ class Stream:
         second_order: bool = False,
         pair_totals: bool = False,
         sampler: Sampler = "sobol",
-        on_failure: str = "raise",
+        on_failure: OnFailure = "raise",
         rng: Seed = None,
     ) -> None:
         if (n := checks.integer("n", n)) > MOST_POINTS:
