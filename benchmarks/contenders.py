@@ -444,7 +444,7 @@ print(analysis.analyze(spec, wing(x.T), calc_second_order=False, num_resamples=2
 def _process(*args, cold=False):
     def call():
         with tempfile.TemporaryDirectory() as empty:
-            env = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
+            env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | ({"NUMBA_CACHE_DIR": empty} if cold else {})
             subprocess.run([sys.executable, *args], check=True, capture_output=True, env=env)
 
     return call
