@@ -38,13 +38,17 @@ AGAINST_PEERS = [
     ("G, k = 10000, n = 64: `@njit`, vectorized", "sobol", {"k": 10_000, "n": 64}),
     ("G, k = 30, n = 8192: second order", "sobol", {"k": 30, "n": 8192, "second_order": True}),
     ("G, k = 100, n = 8192: normal inputs", "sobol", {"k": 100, "n": 8192, "law": "normal"}),
-    ("G, k = 100, n = 8192: beta inputs", "sobol", {"k": 100, "n": 8192, "law": "beta"}),
+    ("G, k = 100, n = 8192: 100 equal betas", "sobol", {"k": 100, "n": 8192, "law": "beta"}),
     *(
         (f"Quadratics, k = {k}, n = {n}", "sobol", {"k": k, "n": n, "kind": "quadratics"})
         for k, n in SIZES[:2]
     ),
     ("Epidemic ODE, k = 8, n = 8192", "sobol", {"k": 8, "n": 8192, "form": "point", "kind": "ode"}),
-    ("1000 outputs, k = 10, n = 4096", "sobol", {"k": 10, "n": 4096, "form": "point", "kind": "series"}),
+    (
+        "1000 outputs, k = 10, n = 4096: one point",
+        "sobol",
+        {"k": 10, "n": 4096, "form": "point", "kind": "series"},
+    ),
     ("1000 outputs, the analysis alone", "analysis", {"k": 10, "n": 4096, "kind": "series"}),
     *(
         (
@@ -90,7 +94,7 @@ def _pairs():
     w = {"k": 100, "n": 8192, "kind": "quadratics"}
     for label, cell in {
         "normal inputs / uniform": _cell("sobol_ours", w | {"law": "normal"}),
-        "beta inputs / uniform": _cell("sobol_ours", w | {"law": "beta"}),
+        "100 equal betas / uniform": _cell("sobol_ours", w | {"law": "beta"}),
         "100 different betas / uniform": _cell("sobol_ours", w | {"law": "betas"}),
         "spectral estimator / default": _cell("sobol_ours", w, estimator="spectral"),
     }.items():
@@ -112,7 +116,12 @@ def _pairs():
         16,
     )
     w = {"k": 100, "n": 100_001, "form": "point"}
-    yield "RBD with intervals / without", _cell("rbd_ours", w, intervals=True), _cell("rbd_ours", w), 1
+    yield (
+        "RBD with intervals / without, k = 100, one point",
+        _cell("rbd_ours", w, intervals=True),
+        _cell("rbd_ours", w),
+        1,
+    )
     w = {"k": 10, "n": 4096}
     yield (
         "Empty kernel cache / SciPy's process",

@@ -11,18 +11,19 @@ from scipy import stats
 
 import gsa_fast as gsa
 from gsa_fast._engine.points.transform import Transform
+from gsa_fast._problem.marginals import Marginal
 
 pytestmark = pytest.mark.compiled
 _TAILS = 2.0 ** -np.arange(1, 52, 0.25)
 UNIT = np.concatenate([np.random.default_rng(0).random(8000), _TAILS, 1 - _TAILS])
 
 
-class Law(stats.rv_continuous):
-    """A distribution that counts the quantiles which it is asked for."""
+class Law:
+    """A quantile function that passes for a family of SciPy's, and counts what it is asked for."""
 
     def __init__(self, quantile):
-        super().__init__()
         self.quantile, self.asked = quantile, 0
+        self.marginal = Marginal("scipy.stats.gamma", (3.0, 0.0, 1.0), self.ppf)
 
     def ppf(self, u):
         self.asked += np.size(u)
@@ -31,7 +32,9 @@ class Law(stats.rv_continuous):
 
 def tabulated(law):
     x = UNIT[None].copy()
-    Transform(gsa.Problem({"x": law}), np.zeros(1, int)).apply(x, len(UNIT), start=2**20)
+    Transform(gsa.Problem({"x": getattr(law, "marginal", law)}), np.zeros(1, int)).apply(
+        x, len(UNIT), start=2**20
+    )
     return x[0]
 
 
@@ -81,7 +84,7 @@ def test_the_steps_of_a_staircase_are_exact():
 
 def test_a_small_study_builds_no_table_and_a_large_one_asks_little_more():
     law = Law(stats.gamma(3).ppf)
-    problem = gsa.Problem({"a": law, "b": (0, 1)})
+    problem = gsa.Problem({"a": law.marginal, "b": (0, 1)})
     study, law.asked = gsa.SobolStudy(problem, rng=0), 0
     small = study.ask(1024)[1]
     assert law.asked == 2 * 1024
@@ -103,26 +106,26 @@ def test_points_have_the_same_bits_however_they_are_asked_for():
 
 
 def test_a_quantile_function_that_fails_is_named():
-    problem = gsa.Problem({"odd": Law(lambda u: np.where(u > 1 - 5e-5, np.inf, u))})
+    problem = gsa.Problem({"odd": Law(lambda u: np.where(u > 1 - 5e-5, np.inf, u)).marginal})
     with pytest.raises(ValueError, match=r"'odd': the quantile at .* is inf"):
         gsa.SobolStudy(problem, rng=0).ask(2**16)
+
+
+class Gapped(stats.rv_continuous):
+    def _ppf(self, u):
+        return np.where(abs(u - 0.58) < 0.002, 0.581 + (u - 0.58) / 2, u)
 
 
 @pytest.mark.parametrize(
     "law",
     [
+        Gapped(a=0, b=1)(),
         SimpleNamespace(ppf=lambda u: np.where(abs(u - 0.58) < 0.002, 0.58, u)),
         stats.rv_histogram((np.r_[np.ones(600), 0, 2, np.ones(398)], np.linspace(0, 1, 1001)), density=False),
     ],
 )
-def test_a_narrow_feature_of_a_law_without_a_smooth_density_is_kept(law):
+def test_a_narrow_feature_of_any_other_law_is_kept(law):
     assert_array_equal(tabulated(law), law.ppf(UNIT))
-
-
-@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
-def test_a_new_style_law_gets_a_table():
-    law = stats.make_distribution(stats.gamma)(a=3)
-    assert 0 < abs(tabulated(law) - law.icdf(UNIT)).max() < 2e-12
 
 
 def test_values_that_recur_keep_their_bits():

@@ -108,22 +108,13 @@ class Table:
         return left[: _apply(self._coefficients, (location, scale), rows, first, stop, base, left)]
 
 
-def _has_density(marginal: Marginal) -> bool:
-    """Tell whether a distribution is one of SciPy's continuous kinds, other than a histogram.
-
-    Any other may snap a narrow range to one value, which no check at some points could see.
-    """
-    owner = getattr(marginal.quantile, "__self__", None) if marginal.quantile else marginal.scipy_family()
-    classes = type(getattr(owner, "dist", owner)).__mro__
-    kinds = {kind.__name__ for kind in classes if kind.__module__.startswith("scipy.stats.")}
-    return (
-        bool(kinds & {"rv_continuous", "ContinuousDistribution", "Mixture"}) and "rv_histogram" not in kinds
-    )
-
-
 def standard_form(marginal: Marginal) -> tuple[Marginal, float, float] | None:
-    """Return a distribution without its location and scale, then those. Return None if it gets no table."""
-    if not _has_density(marginal):
+    """Return a distribution without its location and scale, then those. Return None if it gets no table.
+
+    Only SciPy's named continuous families get one. Any other law may leave its curve for a narrow stretch,
+    as with a gap or a snap to a nominal value, which no check at some points could see.
+    """
+    if not hasattr(marginal.scipy_family(), "pdf"):
         return None
     if marginal.quantile is not None:
         return marginal, 0.0, 1.0
